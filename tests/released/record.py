@@ -39,6 +39,19 @@ SAMPLED = {
 }
 """Each is recorded with seed=5 and three samples, as a result and as a checkpoint."""
 
+BY_SITE = kl.LocalKick([h * kl.PAULI.x for h in (1.4, 1.5, 1.3, 1.45, 1.2)])
+UNIFORM = kl.Model(5, [BY_SITE], disorder=kl.UniformDisorder((-1, 1), (0.5, 1.5)), boundary="open")
+NONLINEAR = {"S": kl.Entropy([1, 3], 2), "C": kl.Correlations(), "sum": "x1 + 0.5 z1 z3"}
+
+SAMPLED_SINCE_0_2 = {
+    "chosen": partial(kl.evolve, UNIFORM, kl.RandomState(), [3, 4, 10], observables=NONLINEAR),
+    "late": partial(kl.evolve, UNIFORM, kl.RandomState(up=2), [10**4, 10**4 + 1], average=False),
+    "tilted": partial(kl.evolve, CRYSTAL, kl.product_state([[0.6, 0.8j]] * 6), 4),
+    "products": partial(kl.evolve, ISING, kl.RandomState("product"), 4),
+    "eigenstates": partial(kl.eigenstates, ISING, state="uuudddd", observables=NONLINEAR),
+}
+"""The same, for what 0.1.0 lacked."""
+
 
 def derived():
     """Results that need no checkpoint."""
@@ -83,7 +96,7 @@ def interface():
     """Every name without an underscore that a module without one defines or exports."""
     names = ["kickedlib", *(m.name for m in pkgutil.walk_packages(kl.__path__, "kickedlib."))]
     for module in (importlib.import_module(name) for name in names if "._" not in name):
-        found = set(getattr(module, "__all__", ()))
+        found = set(vars(module).get("__all__", ()))  # Not that of a forwarded module.
         for node in ast.parse(inspect.getsource(module)).body:
             if isinstance(node, ast.FunctionDef | ast.ClassDef):
                 found.add(node.name)
@@ -116,7 +129,7 @@ def record(book):
     shutil.copy(book / "time_crystals.ipynb", folder)
     results = derived() | {
         name: call(realizations=3, seed=5, checkpoint=folder / f"results/{name}.checkpoint")
-        for name, call in SAMPLED.items()
+        for name, call in (SAMPLED | SAMPLED_SINCE_0_2).items()
     }
     for name, result in results.items():
         kl.save(result, folder / f"results/{name}.nc")
