@@ -1,7 +1,7 @@
 format: jb-book
 root: book/index
 parts:
-  - caption: The physics
+  - caption: The paper's theory
     numbered: 2
     chapters:
       - file: book/primer
@@ -11,9 +11,12 @@ parts:
       - file: book/nonlinear_drive
       - file: book/two_kicks
       - file: book/spectral_form_factor
-      - file: book/localization
       - file: book/playground
-  - caption: The paper
+  - caption: Beyond the paper
+    numbered: 2
+    chapters:
+      - file: book/localization
+  - caption: For readers of the paper
     chapters:
       - file: book/reproduced
       - file: book/notes
