@@ -40,4 +40,5 @@ def parameters_set(source: str, names: Collection[str]) -> list[str]:
 
 
 def begins_with(lines: Sequence[str], comment: str) -> bool:
-    return bool(lines) and lines[0].strip() == comment
+    """Whether the first line is this comment, alone or followed by a colon and a label."""
+    return bool(lines) and lines[0].partition(":")[0].strip() == comment

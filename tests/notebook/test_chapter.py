@@ -125,10 +125,12 @@ def test_a_figure_of_an_earlier_run_does_not_pass_under_new_parameters(shell, ca
         assert ("changed since the last run" in capsys.readouterr().out) == warned
 
 
-def test_fixed_examples_run_unless_they_are_turned_off(shell, tmp_path):
-    run(shell, *CELLS[:2], "fixed_examples = False", CELLS[-1])
+@pytest.mark.parametrize("label", ["", ": write a file"])
+def test_fixed_examples_run_unless_they_are_turned_off(shell, tmp_path, label):
+    fixed = CELLS[-1].replace("example", f"example{label}")
+    run(shell, *CELLS[:2], "fixed_examples = False", fixed)
     assert not (tmp_path / "fixed.txt").exists()
-    run(shell, CELLS[0], CELLS[-1])
+    run(shell, CELLS[0], fixed)
     assert (tmp_path / "fixed.txt").exists()
 
 
