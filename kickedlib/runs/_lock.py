@@ -1,14 +1,11 @@
 """A lock on a path, which the operating system lifts when its holder dies."""
 
-import errno
 import hashlib
 import os
 import warnings
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
-
-_UNSUPPORTED = (errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP)
 
 
 @contextmanager
@@ -22,31 +19,34 @@ def locked(path: Path, what: str) -> Iterator[None]:
     path = path.resolve()
     marker = path.with_name(f".{hashlib.sha256(os.fsencode(path.name)).hexdigest()[:16]}.lock")
     with ExitStack() as stack:
-        try:
-            path.parent.mkdir(parents=True, exist_ok=True)
-            # A holder removes the file as it leaves, and a lock on a removed file is worthless.
-            while True:
-                opened = os.fstat(stack.enter_context(marker.open("ab")).fileno())
-                stack.enter_context(
-                    FileLock(marker, timeout=0, thread_local=False, fallback_to_soft=False)
-                )
-                with suppress(FileNotFoundError):
-                    if os.path.samestat(opened, marker.stat()):
-                        break
-                stack.close()
-        except Timeout:
-            raise BlockingIOError(
-                f"{what} is in use by another run; wait for that to end, or name another"
-            ) from None
-        except OSError as error:
-            if error.errno not in _UNSUPPORTED:
+        while True:
+            try:
+                path.parent.mkdir(parents=True, exist_ok=True)
+                file = stack.enter_context(marker.open("ab"))
+            except OSError as error:
                 raise OSError(
                     error.errno, f"could not write ({error.strerror})", str(path)
                 ) from error
-            warnings.warn(
-                f"{what} is on a file system without locks; let only one run use it at a time",
-                stacklevel=3,
-            )
+            try:
+                stack.enter_context(
+                    FileLock(marker, timeout=0, thread_local=False, fallback_to_soft=False)
+                )
+            except Timeout:
+                raise BlockingIOError(
+                    f"{what} is in use by another run; wait for that to end, or name another"
+                ) from None
+            except OSError as error:  # Each file system without locks has its own code for that.
+                warnings.warn(
+                    f"{what} is on a file system without locks ({error.strerror}); "
+                    "let only one run use it at a time",
+                    stacklevel=3,
+                )
+                break
+            # A holder removes the file as it leaves, and a lock on a removed file is worthless.
+            with suppress(FileNotFoundError):
+                if os.path.samestat(os.fstat(file.fileno()), marker.stat()):
+                    break
+            stack.close()
         try:
             yield
         finally:

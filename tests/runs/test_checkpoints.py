@@ -129,7 +129,7 @@ def test_kill_9_lifts_the_lock_even_if_forked_workers_live_on(tmp_path):
     assert list(tmp_path.iterdir()) == [path]
 
 
-@pytest.mark.parametrize("code", [errno.ENOSYS, errno.ENOLCK])
+@pytest.mark.parametrize("code", [errno.ENOSYS, errno.ENOLCK, errno.ENOTSUP, errno.EINVAL, 524])
 def test_a_file_system_without_locks_still_takes_checkpoints(tmp_path, monkeypatch, code):
     def refuse(descriptor, operation):
         raise OSError(code, os.strerror(code))
