@@ -40,8 +40,10 @@ def shown(value: object) -> str:
 
 
 def integer(name: str, value: Any, minimum: int = 0, maximum: int | None = None) -> int:
-    """An integer in ``minimum..maximum``."""
+    """An integer in ``minimum..maximum``. A whole float such as 1e4 will do, while it is exact."""
     value = plain(value)
+    if isinstance(value, float) and value.is_integer() and abs(value) <= 2**53:
+        value = int(value)
     if isinstance(value, bool) or not isinstance(value, numbers.Integral):
         raise TypeError(f"{name} must be an integer, got {shown(value)}")
     number = int(value)
