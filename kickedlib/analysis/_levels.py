@@ -37,8 +37,11 @@ class Levels(NamedTuple):
         return np.diff(self.angles)
 
 
-def read_levels(spectrum: Any, fewest: int = 1) -> Levels:
-    """The levels, or an error that says why these are not spectra."""
+def read_levels(spectrum: Any, fewest: int = 1, one_block: bool = True) -> Levels:
+    """The levels, or an error that says why these are not spectra.
+
+    ``one_block`` is for a statistic of neighbouring levels, which several blocks would falsify.
+    """
     attrs, whole = dict(getattr(spectrum, "attrs", {})), None
     if isinstance(spectrum, xr.Dataset):
         if "quasienergy" not in spectrum:
@@ -67,6 +70,17 @@ def read_levels(spectrum: Any, fewest: int = 1) -> Levels:
         raise ValueError("spectrum holds spacings, whose mean is 1; pass the levels themselves")
     if isinstance(spectrum, xr.DataArray) and "level" in spectrum.coords:
         values, whole = _by_label(spectrum, values)
+        if one_block and "blocks" in spectrum["level"].attrs:
+            _warn(
+                f"spectrum mixes {spectrum['level'].blocks} symmetry blocks, whose levels do not "
+                "repel each other, so even a chaotic chain looks regular; "
+                "select one block with up=, parity=, momentum= or reflection="
+            )
+    elif _in_columns(values):
+        _warn(
+            f"spectrum has shape {values.shape}, and each row is taken for a sample; "
+            "if the levels run down its columns, pass its transpose"
+        )
     if (span := np.ptp(values, axis=1).max()) > _TURN + 1e-6:
         _warn(f"spectrum spans {span:.3g}, and is folded into 2π; energies are not angles")
     if len({hash(row.tobytes()) for row in values}) < len(values):
@@ -88,6 +102,13 @@ def read_levels(spectrum: Any, fewest: int = 1) -> Levels:
 
 def _warn(message: str) -> None:
     warnings.warn(message, stacklevel=4)
+
+
+def _in_columns(values: np.ndarray) -> bool:
+    """Whether this looks transposed: one column, or columns that rise as samples never would."""
+    if values.shape[1] == 1:
+        return len(values) > 1
+    return len(values) >= 8 and bool((np.diff(values, axis=0) > 0).all())
 
 
 def _in_rows(array: xr.DataArray) -> xr.DataArray:

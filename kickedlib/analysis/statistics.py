@@ -2,6 +2,9 @@
 
 A *spectrum* is what :func:`quasienergies` or :func:`eigenstates` returns, an unbroken window of its
 levels, or any array of angles with one row a sample. No axis but ``realization`` is averaged.
+
+Levels of different symmetry blocks do not repel. So :func:`spacings`, :func:`gap_ratio` and
+:func:`brody` warn of a spectrum that the library itself put together from several.
 """
 
 import math
@@ -48,6 +51,8 @@ class Estimate(float):
 def form_factor(spectrum: Any, steps: int, *, smooth: float = 0.0) -> xr.Dataset:
     """K(t) = ⟨|Σ_n exp(−iφ_n t)|²⟩, the disorder average of |tr U^t|², for t = 0..steps.
 
+    The trace runs over all the blocks that the spectrum holds, as in ``rpa.form_factor``.
+
     Parameters
     ----------
     spectrum
@@ -69,8 +74,9 @@ def form_factor(spectrum: Any, steps: int, *, smooth: float = 0.0) -> xr.Dataset
     >>> form_factor([0, np.pi], steps=3).form_factor.values.round(12)
     array([4., 0., 4., 0.])
     """
-    (levels, whole, inputs), steps = read_levels(spectrum), arguments.integer("steps", steps)
-    if (smooth := arguments.real("smooth", smooth, 0)) >= 1:
+    levels, whole, inputs = read_levels(spectrum, one_block=False)
+    steps, smooth = arguments.integer("steps", steps), arguments.real("smooth", smooth, 0)
+    if smooth >= 1:
         raise ValueError(f"smooth is a fraction of t and must be below 1, got {smooth:g}")
     machine.require_memory(
         200 * steps + 96 * math.isqrt(steps) * levels.shape[1],

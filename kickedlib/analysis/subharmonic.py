@@ -22,6 +22,7 @@ from ._memory import Memory, read_memory
 from .statistics import Estimate
 
 _RESAMPLES = 200
+_THRESHOLD = 1 / math.e
 
 
 def _check_period(period: Any, times: int) -> int:
@@ -31,27 +32,45 @@ def _check_period(period: Any, times: int) -> int:
     return period
 
 
-def _order(memory: Memory, period: Any, window: Any) -> Memory:
-    """Z of each sample, at the centre of each window of consecutive times."""
-    t = memory.t
-    period = _check_period(period, t[-1] + 1)
+def _check_window(period: Any, window: Any, times: int) -> tuple[int, int]:
+    """The period, and the number of consecutive times that Z is averaged over."""
+    period = _check_period(period, times)
     if window is None:
         window = 1 if period == 2 else period
-    window = arguments.integer("window", window, 1, t[-1] + 1)
+    window = arguments.integer("window", window, 1, times)
     if window % period and (period, window) != (2, 1):
         raise ValueError(f"window must be a multiple of period={period}, got {window}")
-    order = memory.values * np.cos(2 * np.pi * (t % period) / period) * (1 if period == 2 else 2)
+    return period, window
+
+
+def _order(memory: Memory, period: int, window: int) -> tuple[np.ndarray, np.ndarray]:
+    """The centre of each window of consecutive times, and Z there over (realization, t)."""
+    t = memory.t
+    order = memory.values * np.cos(2 * np.pi * (t % period) / period)
     if window == 1:
-        return memory._replace(values=order)
+        return t, order
+    if period > 2:  # The mean of cos² is then 1/2.
+        order *= 2
     last = t[window - 1 :]
-    if not (unbroken := last - t[: len(last)] == window - 1).any():
+    unbroken = last - t[: len(last)] == window - 1
+    if not unbroken.any():
         raise ValueError(
             f"period={period} with window={window} averages over {window} consecutive times, but "
             f"result has t = {arguments.shown(t.tolist())}; choose the times in groups of {window}"
         )
     sums = np.cumsum(np.pad(order, ((0, 0), (1, 0))), axis=1)
     means = (sums[:, window:] - sums[:, :-window]) / window
-    return memory._replace(t=last[unbroken] - (window - 1) / 2, values=means[:, unbroken])
+    return last[unbroken] - (window - 1) / 2, means[:, unbroken]
+
+
+def _warn_of_even_times(t: np.ndarray) -> None:
+    """A spin that never moves has Z = 1 at even times too. Only odd times show that it flips."""
+    if t.any() and not (t % 2).any():
+        warnings.warn(
+            "even times alone cannot tell ticking from standing still, and no odd time shows the "
+            f"order from t = {t[0]:g} to {t[-1]:g}; measure at np.union1d(times, times + 1)",
+            stacklevel=3,
+        )
 
 
 def _averaged(name: str, values: np.ndarray, shares: np.ndarray, **axis: np.ndarray) -> xr.Dataset:
@@ -70,7 +89,8 @@ def order_parameter(
     """Z(t) = (−1)^t C(t), or the mean of 2 cos(2πt/p) C(t) over a cycle for a period p > 2.
 
     C(t) = Σ_j w_j ⟨O_j⟩_t / Σ_j w_j ⟨O_j⟩_0 is the memory of the initial pattern. Z is 1 for a
-    perfect flip or three-state clock, and 0 at infinite temperature.
+    perfect flip or three-state clock, and 0 at infinite temperature. At even times it is also 1
+    for spins that never move, so a run without any odd time gets a warning.
 
     Parameters
     ----------
@@ -99,8 +119,11 @@ def order_parameter(
     >>> order_parameter(run).order.values.round(12)
     array([1., 1., 1., 1.])
     """
-    t, order, shares = _order(read_memory(result, pattern), period, window)
-    return _averaged("order", order, shares, t=t).assign_attrs(result.attrs, period=int(period))
+    memory = read_memory(result, pattern)
+    period, window = _check_window(period, window, memory.t[-1] + 1)
+    t, order = _order(memory, period, window)
+    _warn_of_even_times(memory.t)
+    return _averaged("order", order, memory.shares, t=t).assign_attrs(result.attrs, period=period)
 
 
 def fourier_spectrum(result: xr.Dataset, period: int = 2, *, pattern: Any = None) -> xr.Dataset:
@@ -135,7 +158,7 @@ def fourier_spectrum(result: xr.Dataset, period: int = 2, *, pattern: Any = None
     n = len(t) // period * period
     power = abs(np.fft.rfft(memory[:, :n]) / n) ** 2
     spectrum = _averaged("power", power, shares, frequency=np.arange(n // 2 + 1) / n)
-    return spectrum.assign_attrs(result.attrs, period=int(period))
+    return spectrum.assign_attrs(result.attrs, period=period)
 
 
 @dataclass(frozen=True, repr=False)
@@ -162,20 +185,38 @@ class Lifetime:
         return f"{Estimate(self.value, self.sem)!r} periods"
 
 
-def _crossing(t: np.ndarray, order: np.ndarray, early: float) -> float:
-    """When ``order`` first falls to 1/e: ``early`` if it starts below, or the last time if never.
+def _fall(order: np.ndarray) -> int:
+    """The index of the first value below 1/e, or the length if there is none."""
+    return int(np.argmax(np.append(order, 0) < _THRESHOLD))
+
+
+def _crossing(t: np.ndarray, order: np.ndarray, earliest: float) -> float:
+    """When ``order`` falls to 1/e: ``earliest`` if it starts below, or the last time if never.
 
     Between distant times it is interpolated in ln t, against which exp(−t) is straightest at 1/e.
     """
-    below = np.flatnonzero(order < 1 / math.e)
-    if not len(below) or below[0] == 0:
-        return early if len(below) else float(t[-1])
-    pair = [below[0], below[0] - 1]
-    after, before = t[pair]
-    share = np.interp(1 / math.e, order[pair], [1, 0])
+    k = _fall(order)
+    if k == 0:
+        return earliest
+    if k == len(t):
+        return t[-1]
+    before, after = t[k - 1], t[k]
+    share = (order[k - 1] - _THRESHOLD) / (order[k - 1] - order[k])
     if after - before > 1 and before > 0:
-        return float(before * (after / before) ** share)
-    return float(before + share * (after - before))
+        return before * (after / before) ** share
+    return before + share * (after - before)
+
+
+def _lower_of_pairs(t: np.ndarray, order: np.ndarray) -> np.ndarray:
+    """The indices of the times that count: of a lone pair t, t + 1 with t > 1, only the lower Z.
+
+    Whatever stands still makes Z zigzag. The lower side of the zigzag reaches 1/e first.
+    """
+    starts = np.flatnonzero(np.diff(t, prepend=-2) > 1)
+    lengths = np.diff(starts, append=len(t))
+    first = starts[(lengths == 2) & (t[starts] > 1)]
+    higher = np.where(order[first] > order[first + 1], first, first + 1)
+    return np.delete(np.arange(len(t)), higher)
 
 
 def lifetime(
@@ -184,10 +225,17 @@ def lifetime(
     """The first time at which the averaged order parameter Z(t) falls to 1/e.
 
     The arguments are those of :func:`order_parameter`. Noise makes a slow decay cross early, which
-    a ``window`` reduces. The error comes from a seeded bootstrap over samples. It is too small if
-    the crossing lies within a few errors of the end of the run. Between chosen times the crossing
-    is interpolated, which the error leaves out: for an exponential decay, it adds under 1% if
-    the times double, and a warning says when they are more than a factor of 3 apart.
+    a ``window`` reduces. A window that is longer than the lifetime would smear it, and gives way to
+    one cycle, with a warning. The lifetime is 0 if even the first cycle is below 1/e.
+
+    Choose late times in pairs, as ``np.union1d(times, times + 1)``, or in groups of ``window``.
+    Even times alone cannot tell ticking from standing still, so a warning says when no odd time
+    shows the order in the last decade of its life. Of each pair, the lower Z counts.
+
+    The error comes from a seeded bootstrap over samples. It is too small if the crossing lies
+    within a few errors of the end of the run. Between chosen times the crossing is interpolated,
+    which the error leaves out: for an exponential decay, it adds under 1% if the times double, and
+    a warning says when they are more than a factor of 3 apart.
 
     Returns
     -------
@@ -203,28 +251,39 @@ def lifetime(
     (49.67 periods, more than 30 periods)
     """
     memory = read_memory(result, pattern)
-    t, order, shares = _order(memory, period, window)
-    mean, samples = shares @ order, len(order)
-    below = np.flatnonzero(mean < 1 / math.e)
-    if not len(below):
-        return Lifetime(float(t[-1]), None, False)
-    # The first window starts at t = 0 if all times up to twice its centre are there.
-    span = int(2 * t[0])
-    early = 0.0 if span < len(memory.t) and memory.t[span] == span else float(t[0])
-    if below[0] == 0 and early:
+    period, window = _check_window(period, window, memory.t[-1] + 1)
+    times, order = _order(memory, period, window)
+    kept = _lower_of_pairs(times, memory.shares @ order)
+    t, order = times[kept], order[:, kept]
+    mean = memory.shares @ order
+    k = _fall(mean)
+    if window == 1 and k > 0:
+        last_decade = (t[k - 1] / 10 <= times) & (times <= t[k - 1] + 1)
+        _warn_of_even_times(times[last_decade])
+    if k == len(t):
+        return Lifetime(float(times[-1]), None, False)
+    if window > period and t[k] < window:
+        warnings.warn(
+            f"the order dies within window={window}, which would smear its lifetime; "
+            f"window={period} is used instead",
+            stacklevel=2,
+        )
+        return lifetime(result, period, window=period, pattern=pattern)
+    earliest = 0 if t[0] < window / 2 else t[0]  # The first window may begin at t = 0.
+    if k == 0 and earliest > 0:
         raise ValueError(
             f"the order is already below 1/e at t = {t[0]:g}, so its lifetime is shorter; "
             "choose earlier times"
         )
-    if below[0] and (after := t[below[0]]) > 3 * max(before := t[below[0] - 1], 1):
+    if k > 0 and t[k] > 3 * max(t[k - 1], 1):
         warnings.warn(
-            f"the order falls to 1/e somewhere between t = {before:g} and {after:g}, and the "
+            f"the order falls to 1/e somewhere between t = {t[k - 1]:g} and {t[k]:g}, and the "
             "lifetime is only interpolated; choose more times there",
             stacklevel=2,
         )
-    sem = None
+    sem, samples = None, len(order)
     if samples > 1:
         counts = np.random.default_rng(0).multinomial(samples, [1 / samples] * samples, _RESAMPLES)
-        crossings = [_crossing(t, row @ order / row.sum(), early) for row in counts * shares]
-        sem = float(np.std(crossings, ddof=1))
-    return Lifetime(_crossing(t, mean, early), sem, True)
+        means = (weights @ order / weights.sum() for weights in counts * memory.shares)
+        sem = float(np.std([_crossing(t, resampled, earliest) for resampled in means], ddof=1))
+    return Lifetime(float(_crossing(t, mean, earliest)), sem, True)

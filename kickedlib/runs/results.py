@@ -69,9 +69,13 @@ def time_series(
     return xr.Dataset(variables, coords=coords, attrs=dict(attrs))
 
 
-def level_coordinates(realizations: int, levels: int) -> dict[str, Any]:
-    """The labels of spectra. The count stays with any slice, which is so known to be a window."""
-    return {
-        "realization": np.arange(realizations),
-        "level": ("level", np.arange(levels), {"levels": levels}),
-    }
+def level_coordinates(realizations: int, levels: int, blocks: int = 1) -> dict[str, Any]:
+    """The labels of spectra, each of ``levels`` levels from that many symmetry ``blocks``.
+
+    Both counts are attributes of ``level``, and so stay with any slice. By them the statistics know
+    a window of levels, and a mixture of blocks.
+    """
+    counts = {"levels": levels}
+    if blocks > 1:
+        counts["blocks"] = blocks
+    return {"realization": np.arange(realizations), "level": ("level", np.arange(levels), counts)}

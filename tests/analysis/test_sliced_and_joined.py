@@ -7,6 +7,7 @@ import pytest
 import xarray as xr
 
 import kickedlib as kl
+from kickedlib.runs.results import level_coordinates
 
 
 @cache
@@ -171,10 +172,91 @@ def test_late_times_keep_their_parity():
         kl.fourier_spectrum(decay([0, 2, 4, 6]))
 
 
+def pairs(times):
+    return np.union1d(times, np.add(times, 1))
+
+
 def test_a_lifetime_on_a_logarithmic_grid():
     for tau in np.geomspace(1e9, 2e9, 9):
-        assert float(kl.lifetime(decay(2 ** np.arange(40), tau))) == pytest.approx(tau, rel=0.01)
-    with pytest.warns(UserWarning, match="between t = 100 and 10000"):
-        kl.lifetime(decay([1, 100, 10000]))
-    with pytest.raises(ValueError, match="already below 1/e at t = 5000"):
-        kl.lifetime(decay([5000, 6000]))
+        run = decay(pairs(2 ** np.arange(40)), tau)
+        assert float(kl.lifetime(run)) == pytest.approx(tau, rel=0.01)
+        assert float(kl.lifetime(run, window=2)) == pytest.approx(tau, rel=0.01)
+    with pytest.warns(UserWarning, match="between t = 101 and 10001"):
+        kl.lifetime(decay([1, 101, 10001]))
+    with pytest.raises(ValueError, match="already below 1/e at t = 5001"):
+        kl.lifetime(decay([5001, 6001]))
+
+
+def test_even_times_alone_do_not_pass_for_ticking():
+    still, decades = kl.kicked_ising(4, 0), 10 ** np.arange(1, 11)
+    for analysis in (kl.lifetime, kl.order_parameter):
+        with pytest.warns(UserWarning, match="even times alone.*standing still"):
+            analysis(kl.evolve(still, "uudd", decades))
+    with pytest.warns(UserWarning, match="no odd time shows the order from t = 128 to 512"):
+        found = kl.lifetime(decay([*2 ** np.arange(20), 10**7 + 1]).drop_sel(t=64))
+    assert found.value == pytest.approx(1000, rel=0.01)
+    for steps in (5, pairs([0, *decades])):  # Z falls from 1 to -1 in the first period.
+        found = kl.lifetime(kl.evolve(still, "uudd", steps))
+        assert float(found) == pytest.approx((1 - 1 / np.e) / 2)
+    with pytest.raises(ValueError, match="already below 1/e at t = 11"):
+        kl.lifetime(kl.evolve(still, "uudd", pairs(decades)))
+
+
+def stand_still(run):
+    return abs(run) * xr.DataArray([1, -1], dims="site")
+
+
+@pytest.mark.parametrize("growth", [1.3, 1.37, 1.5])
+def test_pairs_of_times_give_the_lifetime_of_all_times(growth):
+    """A quarter of the memory stands still, so Z = 0.75 exp(-t/1000) - 0.25 at odd times."""
+    t = np.arange(3000)
+    run = 0.75 * decay(t) + 0.25 * stand_still(decay(t, np.inf))
+    grid = np.exp(np.arange(0, 7, np.log(growth))).astype(int)
+    chosen = run.sel(t=pairs(grid))
+    exact = 1000 * np.log(0.75 / (0.25 + 1 / np.e))
+    assert float(kl.lifetime(run)) == pytest.approx(exact, abs=2)
+    # A straight line in ln t misses this curve by up to (ln growth)² / 8.
+    assert float(kl.lifetime(chosen)) == pytest.approx(exact, rel=np.log(growth) ** 2 / 8)
+
+
+@pytest.mark.parametrize("period", [3, 4])
+def test_standing_still_has_no_order_at_longer_periods(period):
+    groups = np.add.outer([0, 120, 1200], range(period)).ravel()
+    assert kl.lifetime(stand_still(decay(groups, np.inf)), period).value == 0
+    with pytest.raises(ValueError, match=f"groups of {period}"):
+        kl.lifetime(decay([0, 120, 1200]), period)
+
+
+@pytest.mark.parametrize("tau", [1.7, 4.0])
+def test_a_window_does_not_smear_a_shorter_lifetime(tau):
+    with pytest.warns(UserWarning, match="dies within window=8"):
+        found = kl.lifetime(decay(range(30), tau), window=8)
+    # The mean over two times and the straight line between them each add up to 1 / (8 tau).
+    assert float(found) == pytest.approx(tau, abs=1 / (4 * tau))
+
+
+def test_several_blocks_are_named_after_saving_slicing_and_joining(tmp_path):
+    mixed = spectra().assign_coords(level_coordinates(20, 256, blocks=3))
+    kl.save(mixed, tmp_path / "mixed.nc")
+    for same in (
+        kl.load(tmp_path / "mixed.nc"),
+        mixed.isel(realization=2, level=slice(100)),
+        xr.concat([mixed[:5], mixed[5:]], "realization"),
+        mixed.to_dataset(),
+        -mixed.T,
+    ):
+        for statistic in (kl.gap_ratio, kl.spacings, kl.brody):
+            with pytest.warns(UserWarning, match="mixes 3 symmetry blocks.*up=, parity=") as seen:
+                statistic(same)
+            assert seen[0].filename == __file__
+    xr.testing.assert_identical(kl.form_factor(mixed, 5), kl.form_factor(spectra(), 5))
+
+
+def test_levels_that_run_down_the_columns_are_named():
+    for columns in (spectra().values[:1].T, spectra().values[:3].T):
+        for statistic in (kl.spacings, lambda levels: kl.form_factor(levels, 3)):
+            with pytest.warns(UserWarning) as seen:
+                statistic(columns)
+            assert "pass its transpose" in str(seen[0].message)
+    empty = kl.quasienergies(kl.fermion_chain(4), up=4, realizations=3)
+    np.testing.assert_allclose(kl.form_factor(empty, 3).form_factor, 1)
