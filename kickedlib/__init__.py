@@ -15,6 +15,9 @@ from ._version import __version__
 from .analysis import rmt
 from .analysis.statistics import brody, form_factor, gap_ratio, spacings
 from .analysis.subharmonic import fourier_spectrum, lifetime, order_parameter
+from .models._gates import GateKick, TermKick
+from .models._kick import Kick
+from .models._noise import PauliNoise
 from .models._starts import RandomState, product_state
 from .models.basis import domain_wall
 from .models.disorder import FixedDisorder, GaussianDisorder, RandomPhases, UniformDisorder
@@ -32,14 +35,18 @@ __all__ = [
     "Correlations",
     "Entropy",
     "FixedDisorder",
+    "GateKick",
     "GaussianDisorder",
     "HoppingKick",
+    "Kick",
     "LocalKick",
     "MatrixKick",
     "Model",
+    "PauliNoise",
     "Product",
     "RandomPhases",
     "RandomState",
+    "TermKick",
     "UniformDisorder",
     "__version__",
     "brody",

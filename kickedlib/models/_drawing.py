@@ -7,16 +7,13 @@ import html
 import math
 import re
 from fractions import Fraction
-from typing import TYPE_CHECKING
+from typing import Any
 
 import numpy as np
 
 from .disorder import FixedDisorder
 from .kicks import HoppingKick, Kick, LocalKick
 from .sites import PAULI, Site
-
-if TYPE_CHECKING:
-    from .model import Model
 
 _LEFT, _PERIOD, _LINE = 24, 210, 19
 """In pixels: where time 0 is, how long a period is, and how far apart the labels are."""
@@ -25,7 +22,7 @@ _PULSE, _FREE = "#D55E00", "#56B4E9"
 _SUPERSCRIPTS = str.maketrans("0123456789", "⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
-def as_html(model: "Model") -> str:
+def as_html(model: Any) -> str:
     """One ``<div>`` that needs no other file, and is cheap at any L."""
     site = {"PAULI": "Pauli spins", "FERMION": "fermion sites"}.get(model.site.name)
     shape = "on a ring" if model.boundary == "periodic" else "with open ends"
@@ -55,7 +52,7 @@ def number(value: float) -> str:
     return f"{value:.5g}".replace("-", "−")
 
 
-def _pulses(model: "Model") -> str:
+def _pulses(model: Any) -> str:
     """Each pulse is lower than the one before, so that its label passes over those after it."""
     kicks = model.kicks
     labels = [_label(kick, model.site) for kick in kicks[:_MOST_LABELS]]
@@ -106,7 +103,7 @@ def _label(kick: Kick, site: Site) -> str:
     if not isinstance(kick, LocalKick):
         return type(kick).__name__
     if kick.hamiltonian.ndim > 2:
-        return "local, by site" + " and sample" * bool(kick.rows)
+        return "local, by site and sample" if kick.rows else "local, by site"
     return _formula(kick.hamiltonian, site) or "local kick"
 
 

@@ -1,14 +1,22 @@
 """The questions that every kick answers, so that no engine needs to know its type."""
 
 from abc import ABC, abstractmethod
-from typing import Literal, Protocol
+from collections.abc import Iterable
+from typing import Any, Literal, Protocol
 
 import numpy as np
 
+from .._checks import arguments
+from .basis import digits_of
 from .sites import Site
 
 NumberRule = Literal["keeps", "flips"] | None
 """What a kick does to the number n of up spins: keeps it, sends it to L − n, or neither."""
+
+NO_STRING = (
+    "acts on fermions as on spins, with no Jordan-Wigner string; "
+    "text such as 'cd1 c4 + h.c.' has the string, in a TermKick or as an observable"
+)
 
 
 class Chain(Protocol):
@@ -39,6 +47,10 @@ class Kick(ABC):
     def check(self, chain: Chain) -> None:  # noqa: B027
         """Raise a ValueError if the kick does not fit the chain."""
 
+    def fitted(self, chain: Chain) -> "Kick":
+        """An equal kick that may know more, since it knows its chain. A model keeps this one."""
+        return self
+
     @property
     def rows(self) -> int | None:
         """The number of samples that the kick has values for, or None if all share it."""
@@ -50,7 +62,12 @@ class Kick(ABC):
 
     def number_rule(self, chain: Chain) -> NumberRule:
         """What the kick does to the number of up spins."""
-        return None
+        factors = self.site_unitary()
+        if factors is None or chain.site.dim != 2:
+            return None
+        if not factors[..., 0, 1].any():
+            return "keeps"
+        return None if factors[..., 0, 0].any() else "flips"
 
     def site_unitary(self) -> np.ndarray | None:
         """The factors of a kick that acts site by site, in the shapes of ``LocalKick.unitary``."""
@@ -66,12 +83,107 @@ class Kick(ABC):
 
     def is_diagonal(self, chain: Chain) -> bool:
         """Whether the kick only changes the phases of the basis states."""
-        return False
+        factors = self.site_unitary()
+        return factors is not None and is_diagonal(factors)
 
     def is_reversible(self, chain: Chain) -> bool:
         """Whether it is a symmetric matrix, after a change in the phases of the basis states."""
-        return False
+        return chain.site.dim == 2 and self.site_unitary() is not None
 
     def commutes_with_flip(self, chain: Chain) -> bool:
         """Whether reversing the order of the basis states leaves its Hamiltonian as it is."""
         return False
+
+
+def unitary(kick: Kick, chain: Chain, indices: np.ndarray) -> np.ndarray:
+    """``kick.matrix``, refused unless its adjoint undoes it on a random vector."""
+    matrix = kick.matrix(chain, indices)
+    probe = np.random.default_rng(0).normal(size=len(indices))
+    there_and_back = (matrix @ probe).conj() @ matrix
+    if not (gap := abs(there_and_back - probe).max()) < 1e-8:
+        raise ValueError(
+            f"the matrix of {type(kick).__name__} must be unitary among the basis states that it "
+            f"is given, but U†U misses 1 by {gap:.3g}; return exp(-iH), in double precision, and "
+            "see that its number_rule holds"
+        )
+    return matrix
+
+
+def require_unitary(name: str, matrices: np.ndarray, tolerance: float = 1e-8) -> None:
+    """Refuse a small matrix, or a stack of them, that is not unitary."""
+    gap = abs(matrices.conj().mT @ matrices - np.eye(matrices.shape[-1])).max()
+    if not gap < tolerance:
+        raise ValueError(
+            f"{name} must be unitary, but U†U differs from 1 by {gap:.3g}; "
+            "for a Hamiltonian H, give scipy.linalg.expm(-1j * H)"
+        )
+
+
+def polished(unitaries: np.ndarray) -> np.ndarray:
+    """A Newton step towards unitarity, since the same error would act in every period."""
+    excess = unitaries.conj().mT @ unitaries - np.eye(unitaries.shape[-1])
+    return without_rounding(unitaries - unitaries @ excess / 2)
+
+
+def without_rounding(unitaries: np.ndarray, rounding: Any = 4e-15) -> np.ndarray:
+    """The same, with exact zeros in the place of amplitudes that are rounding error."""
+    return np.where(abs(unitaries) < rounding, 0, unitaries)
+
+
+def is_diagonal(matrices: arguments.Matrix) -> bool:
+    return np.array_equal(*matrices.nonzero()[-2:])
+
+
+def connected_levels(matrices: np.ndarray) -> list[np.ndarray]:
+    """The sets of levels that a matrix, or any in a stack of them, joins."""
+    from scipy.sparse.csgraph import connected_components  # It is slow to import.
+
+    links = matrices.reshape(-1, *matrices.shape[-2:]).any(axis=0)
+    count, labels = connected_components(links, directed=False)
+    return [np.flatnonzero(labels == label) for label in range(count)]
+
+
+def site_by_site(factors: np.ndarray, chain: Chain, indices: np.ndarray) -> np.ndarray:
+    """The product of one-site unitaries among some basis states, built by half chains."""
+    dim, right = chain.site.dim, chain.L // 2
+    matrix = np.ones((len(indices), len(indices)), dtype=complex)
+    by_half = np.split(np.broadcast_to(factors, (chain.L, dim, dim)), [chain.L - right])
+    for configurations, own in zip(divmod(indices, dim**right), by_half, strict=True):
+        distinct, inverse = np.unique(configurations, return_inverse=True)
+        half = np.ones((len(distinct), len(distinct)), dtype=complex)
+        for digits, factor in zip(digits_of(distinct, dim, len(own)).T, own, strict=True):
+            half *= factor[np.ix_(digits, digits)]
+        matrix *= half[np.ix_(inverse, inverse)]
+    return matrix
+
+
+def check_time(kick: Kick) -> None:
+    """Make the ``at`` of a frozen kick a float, or refuse it."""
+    at = arguments.real("at", kick.at)
+    if not 0 < at <= 1:
+        raise ValueError(f"a kick's at must be a time within the period, 0 < at <= 1, got {at}")
+    object.__setattr__(kick, "at", at)
+
+
+def require_resolved(energy: float, name: str = "each entry of a kick's Hamiltonian") -> None:
+    if abs(energy) > 1e12:
+        raise ValueError(
+            f"{name} must be at most 1e+12 in size, got {energy:.3g}; "
+            "double precision cannot resolve the phases of exp(-iH)"
+        )
+
+
+def count_rows(arrays: Iterable[np.ndarray], axes: int) -> int | None:
+    """The number of samples, from any arrays with an axis for them before their own ``axes``."""
+    shapes = {array.shape[: array.ndim - axes] for array in arrays} - {()}
+    if len(shapes) > 1 or any(len(shape) > 1 or shape == (0,) for shape in shapes):
+        raise ValueError(
+            f"what differs by sample needs one leading axis with equally many rows, got {shapes}"
+        )
+    return shapes.pop()[0] if shapes else None
+
+
+def require_one_row(kick: Kick) -> None:
+    if kick.rows is not None:
+        name = type(kick).__name__
+        raise ValueError(f"this {name} differs by sample, so only its .row(k) has a matrix")

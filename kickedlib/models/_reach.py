@@ -7,6 +7,7 @@ from typing import Self
 
 import numpy as np
 
+from ._noise import PauliNoise
 from .basis import State, sector
 from .model import Model
 from .sites import Site
@@ -53,10 +54,12 @@ class Reach:
         return np.sort(np.concatenate([sector(self.L, up) for up in self.numbers]))
 
 
-def reachable(model: Model, state: State) -> Reach:
+def reachable(model: Model, state: State, noise: PauliNoise | None = None) -> Reach:
     """The states that hold the start of any sample, closed under all kicks but perfect flips."""
     site, L = model.site, model.L
     conserving = site.dim == 2 and all(kick.number_rule(model) for kick in model.kicks)
+    if noise and noise.x + noise.y:
+        conserving = False
     if conserving and len(numbers := state.numbers()) <= L:
         return Reach(site, L, numbers)
     local = [v for kick in model.kicks if (v := kick.site_unitary()) is not None]

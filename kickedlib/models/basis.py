@@ -201,7 +201,7 @@ def read_state(state: Any, site: Site, L: int) -> State:
             )
         return State(site, L, digits=tuple(matches.argmax(axis=1).tolist()))
     if given.ndim != 1 or given.size != site.dim**L:
-        product = "; product_state takes a vector for each site" * (given.shape == (L, site.dim))
+        product = "; product_state takes a vector for each site" if given.shape[:1] == (L,) else ""
         raise ValueError(
             f"state must be L={L} local values or a vector of {site.dim}**{L} amplitudes, "
             f"got {arguments.shown(state)} with shape {given.shape}{product}"

@@ -222,11 +222,14 @@ class FixedDisorder(Described, _Disorder):
                 f"(samples, L, L), got {fields.shape} and {couplings.shape}"
             )
         upper, lower = np.triu(couplings, 1), np.tril(couplings)
-        forgiven = arguments.rounding(self.couplings, 1e-12)
-        if lower.any() and not np.allclose(lower, upper.swapaxes(-1, -2), rtol=forgiven, atol=0):
+        rounding = arguments.rounding(self.couplings, 1e-12) * abs(couplings).max(initial=0)
+        is_empty = (abs(lower) <= rounding).all()
+        is_mirror = (abs(lower - upper.mT) <= rounding).all()
+        if not (is_empty or is_mirror):
             raise ValueError(
                 "couplings[i, j] counts for i < j: the diagonal must be zero, and the part below "
-                "it zero or the mirror image of the part above; np.triu(couplings, 1) would do"
+                "it zero or the mirror image of the part above. If your matrix J lists each bond "
+                "once, on either side, give np.triu(J + J.mT, 1)"
             )
         upper.setflags(write=False)
         object.__setattr__(self, "fields", fields)

@@ -1,6 +1,7 @@
 """The kicks. Each answers for itself: its matrix, what it conserves, and its symmetries."""
 
 import copy
+import warnings
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -9,11 +10,12 @@ import numpy as np
 from scipy import sparse
 
 from .._checks import arguments
+from . import _kick
 from ._describe import Described, describe
 from ._kick import Chain, Kick, NumberRule
-from .basis import count_up, digits_of
+from .basis import count_up
 
-_LARGEST_ENERGY = 1e12
+_USE_GATES = "For a unitary, or a matrix on a few sites, use GateKick([(sites, unitary)])"
 
 
 def exponential(hamiltonian: np.ndarray) -> np.ndarray:
@@ -22,14 +24,11 @@ def exponential(hamiltonian: np.ndarray) -> np.ndarray:
     Which transitions a kick allows decides its classes and its sectors, so this is the one place
     that tells zero from small: h = ``np.pi / 2`` is a perfect flip, and 1.5708 is not.
     """
-    if hamiltonian.ndim > 2 or len(hamiltonian) <= 2:
+    if hamiltonian.shape[-1] <= 2:
         return _through_eigenvectors(hamiltonian)
-    from scipy.sparse.csgraph import connected_components  # It is slow to import.
-
     unitary = np.zeros(hamiltonian.shape, dtype=complex)
-    count, labels = connected_components(hamiltonian != 0, directed=False)
-    for members in (np.flatnonzero(labels == label) for label in range(count)):
-        block = np.ix_(members, members)
+    for levels in _kick.connected_levels(hamiltonian):
+        block = ..., levels[:, None], levels
         unitary[block] = _through_eigenvectors(hamiltonian[block])
     return unitary
 
@@ -38,25 +37,16 @@ def _through_eigenvectors(hamiltonian: np.ndarray) -> np.ndarray:
     energies, vectors = np.linalg.eigh(hamiltonian if hamiltonian.imag.any() else hamiltonian.real)
     energies = energies[..., None, :]
     unitary = (vectors * np.exp(-1j * energies)) @ vectors.conj().swapaxes(-1, -2)
-    noise = (4e-15 * abs(energies).max(axis=-1, keepdims=True)).clip(4e-15, 1e-9)
-    unitary[abs(unitary) < noise] = 0
-    return unitary
-
-
-def _check_time(kick: Any) -> None:
-    at = arguments.real("at", kick.at)
-    if not 0 < at <= 1:
-        raise ValueError(f"at must be a time within the period, 0 < at <= 1, got {at}")
-    object.__setattr__(kick, "at", at)
+    largest = abs(energies).max(axis=-1, keepdims=True)
+    return _kick.without_rounding(unitary, (4e-15 * largest).clip(4e-15, 1e-9))
 
 
 def _check_hamiltonian(value: Any, axes: int = 2) -> arguments.Matrix:
-    hamiltonian = arguments.hermitian("hamiltonian", value, axes)
-    if (largest := abs(hamiltonian).max()) > _LARGEST_ENERGY:
-        raise ValueError(
-            f"hamiltonian has an entry of size {largest:.3g}; above {_LARGEST_ENERGY:g}, "
-            "double precision cannot resolve the phases of exp(-iH)"
-        )
+    try:
+        hamiltonian = arguments.hermitian("hamiltonian", value, axes)
+    except ValueError as error:
+        raise ValueError(f"{error}. {_USE_GATES}") from None
+    _kick.require_resolved(abs(hamiltonian).max())
     return hamiltonian
 
 
@@ -89,7 +79,7 @@ class LocalKick(Described, Kick):
         given: Any = self.hamiltonian
         dense = given.toarray() if sparse.issparse(given) else given
         object.__setattr__(self, "hamiltonian", _check_hamiltonian(dense, axes=4))
-        _check_time(self)
+        _kick.check_time(self)
 
     def __repr__(self) -> str:
         return f"LocalKick({describe(self.hamiltonian)}, at={self.at})"
@@ -106,13 +96,15 @@ class LocalKick(Described, Kick):
         if shape[-1] != dim:
             raise ValueError(
                 f"a LocalKick on site={chain.site} needs a {dim}×{dim} "
-                f"hamiltonian, got shape {shape}; pass the matching site="
+                f"hamiltonian, got shape {shape}; pass the matching site=. {_USE_GATES}"
             )
         if len(shape) > 2 and shape[-3] != chain.L:
             raise ValueError(
                 f"a LocalKick on L={chain.L} sites needs the shape ({dim}, {dim}), "
                 f"({chain.L}, {dim}, {dim}) or (samples, {chain.L}, {dim}, {dim}), got {shape}"
             )
+        if chain.site.fermionic and not self.is_diagonal(chain):
+            warnings.warn(f"a LocalKick {_kick.NO_STRING}", stacklevel=4)
 
     @property
     def rows(self) -> int | None:
@@ -127,20 +119,11 @@ class LocalKick(Described, Kick):
         )
         return kick
 
-    def number_rule(self, chain: Chain) -> NumberRule:
-        if chain.site.dim != 2:
-            return None
-        stays, flips = (self.unitary[..., 0, k].any() for k in (0, 1))
-        return "keeps" if not flips else "flips" if not stays else None
-
     def site_unitary(self) -> np.ndarray:
         return self.unitary
 
     def root(self) -> "LocalKick":
         return LocalKick(self.hamiltonian / 2, self.at)
-
-    def is_diagonal(self, chain: Chain) -> bool:
-        return not np.triu(self.unitary, 1).any()
 
     def is_reversible(self, chain: Chain) -> bool:
         return chain.site.dim == 2 or not self.hamiltonian.imag.any()
@@ -149,19 +132,9 @@ class LocalKick(Described, Kick):
         return abs(self.hamiltonian - self.hamiltonian[..., ::-1, ::-1]).max() < 1e-14
 
     def matrix(self, chain: Chain, indices: np.ndarray) -> np.ndarray:
-        """The unitary among the given basis states, as the product of its two half chains."""
-        if self.rows is not None:
-            raise ValueError("this LocalKick differs by sample, so only its .row(k) has a matrix")
-        dim, cut = chain.site.dim, chain.L // 2
-        matrix = np.ones((len(indices), len(indices)), dtype=complex)
-        unitaries = np.split(np.broadcast_to(self.unitary, (chain.L, dim, dim)), [chain.L - cut])
-        for half, own in zip(divmod(indices, dim**cut), unitaries, strict=True):
-            distinct, inverse = np.unique(half, return_inverse=True)
-            factor = np.ones((len(distinct), len(distinct)), dtype=complex)
-            for digits, unitary in zip(digits_of(distinct, dim, len(own)).T, own, strict=True):
-                factor *= unitary[np.ix_(digits, digits)]
-            matrix *= factor[np.ix_(inverse, inverse)]
-        return matrix
+        """The unitary among the given basis states."""
+        _kick.require_one_row(self)
+        return _kick.site_by_site(self.unitary, chain, indices)
 
 
 @dataclass(frozen=True)
@@ -181,9 +154,8 @@ class HoppingKick(Kick):
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "J", arguments.real("J", self.J))
-        if abs(self.J) > _LARGEST_ENERGY:
-            raise ValueError(f"J must be at most {_LARGEST_ENERGY:g} in size, got {self.J:g}")
-        _check_time(self)
+        _kick.require_resolved(self.J, "J")
+        _kick.check_time(self)
 
     def check(self, chain: Chain) -> None:
         if chain.site.dim != 2:
@@ -248,7 +220,7 @@ class MatrixKick(Described, Kick):
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "hamiltonian", _check_hamiltonian(self.hamiltonian))
-        _check_time(self)
+        _kick.check_time(self)
 
     def __repr__(self) -> str:
         return f"MatrixKick({describe(self.hamiltonian, 256)}, at={self.at})"
@@ -257,7 +229,8 @@ class MatrixKick(Described, Kick):
         if self.hamiltonian.shape[0] != chain.site.dim**chain.L:
             raise ValueError(
                 f"a MatrixKick on L={chain.L} sites of {chain.site} needs a hamiltonian with "
-                f"{chain.site.dim}**{chain.L} rows, got shape {self.hamiltonian.shape}"
+                f"{chain.site.dim}**{chain.L} rows, got shape {self.hamiltonian.shape}. "
+                f"{_USE_GATES}"
             )
 
     def number_rule(self, chain: Chain) -> NumberRule:
@@ -267,7 +240,7 @@ class MatrixKick(Described, Kick):
         return "keeps" if np.array_equal(rows, columns) else None
 
     def is_diagonal(self, chain: Chain) -> bool:
-        return np.array_equal(*self.hamiltonian.nonzero())
+        return _kick.is_diagonal(self.hamiltonian)
 
     def is_reversible(self, chain: Chain) -> bool:
         return self.hamiltonian.shape[0] == 2 or abs(self.hamiltonian.imag).max() == 0

@@ -1,13 +1,14 @@
 """A model is a chain of sites, a disordered diagonal H0, and kicks at given times in the period."""
 
+import copy
 from collections.abc import Sequence
-from dataclasses import KW_ONLY, dataclass, field, replace
+from dataclasses import KW_ONLY, dataclass, field
 from typing import Any
 
 import numpy as np
 
 from .._checks import arguments, machine
-from . import sites
+from . import _kick, sites
 from ._drawing import as_html
 from .basis import digits_of, sector
 from .disorder import Disorder, FixedDisorder, GaussianDisorder, Terms, generator
@@ -71,16 +72,19 @@ class Model:
         kicks = self.kicks if isinstance(self.kicks, Sequence) else [self.kicks]
         if not all(isinstance(kick, Kick) for kick in kicks):
             raise TypeError(
-                "kicks must be a list of LocalKick, HoppingKick or MatrixKick, "
+                "kicks must be a list of kicks, such as LocalKick, GateKick or TermKick, "
                 f"got {arguments.shown(self.kicks)}"
             )
         for kick in kicks:
             if not 0 < kick.at <= 1:
                 raise ValueError(f"a kick's at must be within 0 < at <= 1, got {kick.at}")
             kick.check(self)
+            if (factors := kick.site_unitary()) is not None:
+                _kick.require_unitary(f"the site_unitary of {type(kick).__name__}", factors)
         if len(rows := {part.rows for part in (*kicks, self.disorder)} - {None}) > 1:
             raise ValueError(f"the kicks and the disorder must have equally many rows, got {rows}")
-        object.__setattr__(self, "kicks", tuple(sorted(kicks, key=lambda kick: kick.at)))
+        in_time_order = sorted(kicks, key=lambda kick: kick.at)
+        object.__setattr__(self, "kicks", tuple(kick.fitted(self) for kick in in_time_order))
 
     def _repr_html_(self) -> str:
         return as_html(self)
@@ -103,32 +107,38 @@ class Model:
 
     def row(self, realization: int) -> "Model":
         """The model of one sample: whatever has a row for each sample is cut down to this one's."""
-        realization = arguments.integer("realization", realization)
-        if (rows := self.rows) is None:
+        realization = self._check_row(realization)
+        if self.rows is None:
             return self
-        if realization >= rows:
+        model = copy.copy(self)  # Its parts are checked already.
+        kicks = tuple(kick.row(realization).fitted(self) for kick in self.kicks)
+        vars(model).update(kicks=kicks, disorder=self.disorder.row(realization), _origin={})
+        return model
+
+    def _check_row(self, realization: int) -> int:
+        realization = arguments.integer("realization", realization)
+        if (rows := self.rows) and realization >= rows:
             raise ValueError(
                 f"the model has rows for {rows} samples, and {realization + 1} are needed; "
                 "give it more rows, or ask for fewer realizations"
             )
-        kicks = [kick.row(realization) for kick in self.kicks]
-        return replace(self, kicks=kicks, disorder=self.disorder.row(realization))
+        return realization
 
     def terms(self, seed: int = 0, realization: int = 0) -> Terms:
         """The fields and the couplings of one sample, in the form that FixedDisorder takes."""
-        realization = arguments.integer("realization", realization)
+        realization = self._check_row(realization)
         rng = generator(arguments.integer("seed", seed), realization)
-        return self.row(realization).disorder.draw(self.L, self.boundary, rng)
+        return self.disorder.row(realization).draw(self.L, self.boundary, rng)
 
     def floquet_matrix(self, seed: int = 0, realization: int = 0) -> np.ndarray:
         """The dense Floquet operator U of one sample, for small chains."""
         machine.require_memory(80 * self.dim**2, f"the dense Floquet matrix of L={self.L}")
-        seed, realization = arguments.plain(seed), arguments.plain(realization)
+        seed, realization = arguments.integer("seed", seed), self._check_row(realization)
         indices = np.arange(self.dim)
         first, *later = np.exp(-1j * free_angles(self, seed, realization, indices))
         matrix = None
         for kick, phases in zip(self.row(realization).kicks, later, strict=True):
-            unitary = kick.matrix(self, indices)
+            unitary = _kick.unitary(kick, self, indices)
             matrix = phases[:, None] * (unitary * first if matrix is None else unitary @ matrix)
         return np.diag(first) if matrix is None else matrix
 

@@ -1,24 +1,25 @@
 """Extra observables: diagonals, matrices, sums of products, entropies and correlations."""
 
 import math
-import re
-from collections.abc import Collection, Iterable, Mapping
+import warnings
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
-from typing import Any, TypeAlias
+from typing import Any, ClassVar, TypeAlias
 
 import numpy as np
 from scipy import sparse
 
 from .._checks import arguments
-from ._describe import Described, describe
+from ._cuts import cut, renyi, schmidt_weights
+from ._describe import Described
+from ._kick import NO_STRING, Chain, is_diagonal
+from ._quantities import Meter, Operator, Quantity, Sum, Tabulated, read_quantities
+from .basis import count_up, digits_of
 from .model import Model
-
-_RESERVED = ("t", "site", "realization", "energy", "magnetization", "occupation")
-_NUMBER = r"(?:\d+(?:\.\d*)?|\.\d+)(?:e[+-]?\d+)?"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Product(Described):
+class Product(Described, Sum):
     """A product of Hermitian one-site operators, given as ``{site: matrix}`` with sites 1..L.
 
     It costs nothing to build at any L. For the standard operators, text such as ``"x1 z3"`` says
@@ -45,26 +46,31 @@ class Product(Described):
             factors[arguments.integer("a site of a product", site, 1)] = factor
         object.__setattr__(self, "factors", dict(sorted(factors.items())))
 
-    def __repr__(self) -> str:
-        listed = ", ".join(f"{site}: {describe(matrix)}" for site, matrix in self.factors.items())
-        return f"Product({{{listed}}})"
+    @property
+    def products(self) -> tuple[Mapping[int, np.ndarray], ...]:  # type: ignore[override]
+        return (self.factors,)
 
-
-@dataclass(frozen=True, repr=False)
-class _Sum:
-    """A sum of products, each with its coefficient taken into its first factor."""
-
-    terms: tuple[Product, ...]
-
-    def __repr__(self) -> str:
-        return " + ".join(map(repr, self.terms))
+    def check(self, name: str, chain: Chain) -> None:
+        string: set[int] = set()
+        for site, matrix in self.factors.items():
+            arguments.integer(f"each site of {name}", site, 1, chain.L)
+            if len(matrix) != chain.site.dim:
+                raise ValueError(
+                    f"{name} has a factor of shape {matrix.shape} on site {site}, "
+                    f"but {chain.site} has dimension {chain.site.dim}"
+                )
+            if chain.site.fermionic and not is_diagonal(matrix):
+                string ^= set(range(1, site))
+        if string - self.factors.keys():
+            warnings.warn(f"{name} {NO_STRING}", stacklevel=2)
 
 
 @dataclass(frozen=True)
-class Entropy:
+class Entropy(Quantity):
     """The entanglement entropy of some sites with all the others, in nats.
 
     For fermions it is the entropy of the modes on those sites, with the signs of their exchange.
+    That needs a state whose numbers of fermions are all even or all odd; any other gets a warning.
 
     Parameters
     ----------
@@ -99,155 +105,91 @@ class Entropy:
         object.__setattr__(self, "sites", tuple(sites))
         object.__setattr__(self, "order", order)
 
+    def check(self, name: str, chain: Chain) -> None:
+        for site in self.sites:
+            arguments.integer(f"each site of {name}", site, 1, chain.L)
+
+    def cost(self, chain: Chain, size: int) -> tuple[float, float]:
+        fewer = min(len(self.sites), chain.L - len(self.sites))
+        rank = min(size**0.5, chain.site.dim**fewer)
+        return 80 * size, rank * size
+
+    def meter(self, chain: Chain, indices: np.ndarray) -> Meter:
+        blocks = list(cut(chain, self.sites, indices))
+        odd = count_up(indices, chain.L) % 2 == 1
+        may_mix = chain.site.fermionic and odd.any() and not odd.all()
+
+        def measure(vectors: np.ndarray) -> np.ndarray:
+            if may_mix:
+                _warn_if_mixed(np.linalg.norm(vectors[:, odd], axis=1) ** 2)
+            weights = [schmidt_weights(b.matrices(vectors), self.order < 0.99) for b in blocks]
+            return renyi(np.hstack(weights), self.order)
+
+        return measure
+
+
+def _warn_if_mixed(odd_weights: np.ndarray) -> None:
+    if (odd_weights * (1 - odd_weights) > 1e-6).any():
+        warnings.warn(
+            "the state mixes even and odd numbers of fermions, so the Entropy of a set of modes "
+            "differs from that of the others, and measures no entanglement; start from one parity",
+            stacklevel=2,
+        )
+
 
 @dataclass(frozen=True)
-class Correlations:
+class Correlations(Quantity):
     """⟨O_i O_j⟩ for all pairs of sites, over the dimensions ``(site, other)``.
 
     O is σz, Sz or n. Nothing is subtracted, and the diagonal is ⟨O_i²⟩.
     """
 
+    axes: ClassVar[tuple[str, ...]] = ("site", "other")
 
-Observable: TypeAlias = Product | _Sum | np.ndarray | sparse.csr_array
+    def meter(self, chain: Chain, indices: np.ndarray) -> Meter:
+        """With the probabilities as a matrix over the two halves, only those need their values."""
+        L, site, half = chain.L, chain.site, chain.L // 2
+        blocks = []
+        for block in cut(chain, range(1, half + 1), indices):
+            left = site.values[digits_of(block.rows, site.dim, L)[:, :half]]
+            right = site.values[digits_of(block.columns, site.dim, L)[:, half:]]
+            blocks.append((block, left, right))
+
+        def measure(vectors: np.ndarray) -> np.ndarray:
+            probabilities = vectors.real**2 + vectors.imag**2
+            pairs = np.zeros((len(vectors), L, L))
+            for block, left, right in blocks:
+                joint = abs(block.matrices(probabilities))  # (vector, row, column)
+                within_left = left.T * joint.sum(axis=2)[:, None] @ left
+                within_right = right.T * joint.sum(axis=1)[:, None] @ right
+                across = left.T @ joint @ right
+                pairs += np.block([[within_left, across], [across.mT, within_right]])
+            return pairs
+
+        return measure
+
+
+Observable: TypeAlias = Sum | np.ndarray | sparse.csr_array
 """A checked operator: a product, a sum of them, a real diagonal (1-D), or a sparse matrix."""
-
-_Measurement: TypeAlias = Observable | Entropy | Correlations
 
 
 def read_observables(observables: Any, model: Model) -> dict[str, Observable]:
     """Check the ``observables=`` argument of an engine that takes operators only."""
-    operators = {}
-    for name, A in _read_measurements(observables, model).items():
-        if isinstance(A, Entropy | Correlations):
+    operators: dict[str, Observable] = {}
+    for name, A in read_quantities(observables, model).items():
+        if isinstance(A, Tabulated):
+            operators[name] = A.values
+        elif isinstance(A, Sum):
+            operators[name] = Product(*A.products) if len(A.products) == 1 else A
+        else:
             raise ValueError(
                 f"observable {name!r} is {A}, which only the numerics measure: use kl.evolve or "
                 "kl.eigenstates, or give an operator such as 'z1 z2'"
             )
-        operators[name] = A
     return operators
-
-
-def _read_measurements(
-    observables: Any, model: Model, taken: Iterable[str] = ()
-) -> dict[str, _Measurement]:
-    """Check the ``observables=`` argument of an engine whose result has the names ``taken``."""
-    if observables is None:
-        return {}
-    if not isinstance(observables, Mapping):
-        raise TypeError(
-            f"observables must be a dict like {{'xz': 'x1 z3'}}, got {arguments.shown(observables)}"
-        )
-    reserved = [*_RESERVED, *taken]
-    if any(isinstance(A, Correlations) for A in observables.values()):
-        reserved.append("other")
-    for name in observables:
-        if not isinstance(name, str) or not re.fullmatch(r"[^\s/]([^/\x00-\x1f]*[^\s/])?", name):
-            raise ValueError(f"an observable's name must be text with no '/' in it, got {name!r}")
-        if name in reserved or name.endswith("_sem"):
-            raise ValueError(
-                f"the observable name {name!r} is taken: choose one that does not end in '_sem' "
-                f"and is none of {', '.join(reserved)}"
-            )
-    return {name: _read(f"observable {name!r}", A, model) for name, A in observables.items()}
-
-
-def _read(name: str, given: Any, model: Model) -> _Measurement:
-    if given is Entropy or given is Correlations:
-        raise TypeError(f"{name} is the class {given.__name__}; call it, as in Correlations()")
-    if isinstance(given, Entropy):
-        for site in given.sites:
-            arguments.integer(f"each site of {name}", site, 1, model.L)
-    if isinstance(given, Entropy | Correlations):
-        return given
-    if isinstance(given, str):
-        terms = _read_text(name, given, model)
-        for term in terms:
-            _read(name, term, model)
-        return _Sum(terms) if len(terms) > 1 else terms[0]
-    if isinstance(given, Product):
-        for site, matrix in given.factors.items():
-            arguments.integer(f"each site of {name}", site, 1, model.L)
-            if len(matrix) != model.site.dim:
-                raise ValueError(
-                    f"{name} has a factor of shape {matrix.shape} on site {site}, "
-                    f"but {model.site} has dimension {model.site.dim}"
-                )
-        return given
-    shape = given.shape if sparse.issparse(given) else arguments.array(name, given).shape
-    if shape == (model.dim,):
-        return arguments.array(name, given, float)
-    if shape == (model.dim, model.dim):
-        return sparse.csr_array(arguments.hermitian(name, given))
-    raise ValueError(
-        f"{name} must be a diagonal or a square matrix of size {model.site.dim}**{model.L}, "
-        f"or a product such as 'z1 z2', got shape {shape}"
-    )
-
-
-def _read_text(name: str, text: str, model: Model) -> tuple[Product, ...]:
-    """The terms of text such as ``"x1 - 0.5 z1 z3"``. Factors on one site multiply in order."""
-    letters = "n" if model.site.fermionic else "xyz"
-    pattern = re.compile(
-        rf"\s*((?:[+-]\s*){{0,2}})(?:({_NUMBER})[\s*]*)?((?:[{letters}]\d{{1,7}}(?!\d)[\s*]*)*)"
-    )
-    plain, position = text.lower().replace("−", "-"), 0
-    terms: list[Product] = []
-    while position < len(plain) or not terms:
-        match = pattern.match(plain, position)
-        assert match is not None  # Every part is optional.
-        signs, number, operators = match.groups()
-        # "z1 * -2" is no difference, and "2" alone is more likely a site than a multiple of 1.
-        joined = not terms or (signs and not plain[:position].rstrip().endswith("*"))
-        if not joined or not (operators or (number and re.search(f"[{letters}]", plain))):
-            a, b = letters[0], letters[-1]
-            raise ValueError(
-                f"{name} must be operators ({', '.join(letters)}) with their sites, such as "
-                f"'{a}1 {b}3' or '{a}1 + 0.5 {b}1 {b}2', got {arguments.shown(text)}"
-            )
-        identity = np.eye(model.site.dim)
-        factors: dict[int, np.ndarray] = {} if operators else {1: identity}
-        for letter, site in re.findall(r"([a-z])(\d+)", operators):
-            factors[int(site)] = factors.get(int(site), identity) @ getattr(model.site, letter)
-        coefficient = arguments.real(f"each coefficient of {name}", float(number or 1))
-        factors[min(factors)] = factors[min(factors)] * coefficient * (-1) ** signs.count("-")
-        terms.append(Product(factors))
-        position = match.end()
-    return tuple(terms)
-
-
-def _entries(observable: Observable, size: int) -> int:
-    """At most how many entries :func:`restricted` has among ``size`` basis states."""
-    if isinstance(observable, _Sum):
-        # The diagonal terms share their entries.
-        return size + sum(
-            _entries(term, size)
-            for term in observable.terms
-            if any(np.triu(factor, 1).any() for factor in term.factors.values())
-        )
-    if isinstance(observable, Product):
-        branches = (np.count_nonzero(f, axis=0).max() for f in observable.factors.values())
-        return size * math.prod(map(int, branches))
-    return observable.size
 
 
 def restricted(observable: Observable, model: Model, indices: np.ndarray) -> sparse.csr_array:
     """The matrix of an observable among the given basis states, in the order given."""
-    if isinstance(observable, np.ndarray):
-        return sparse.diags_array(observable[indices], format="csr")
-    if isinstance(observable, _Sum):
-        return sum(restricted(term, model, indices) for term in observable.terms)
-    if not isinstance(observable, Product):
-        return observable[indices][:, indices]
-    size, dim = len(indices), model.site.dim
-    columns, targets, entries = np.arange(size), indices, np.ones(size, dtype=complex)
-    for site, matrix in observable.factors.items():
-        place = dim ** (model.L - site)
-        old = targets // place % dim
-        kept, new = np.nonzero((matrix.T != 0)[old])
-        old = old[kept]
-        columns, entries = columns[kept], entries[kept] * matrix[new, old]
-        targets = targets[kept] + (new - old) * place
-    order = np.argsort(indices)
-    rows = order[np.searchsorted(indices, targets, sorter=order) % size]
-    inside = indices[rows] == targets
-    return sparse.csr_array((entries[inside], (rows[inside], columns[inside])), shape=(size, size))
+    operator = observable if isinstance(observable, Operator) else Tabulated(observable)
+    return operator.matrix(model, indices)

@@ -13,7 +13,7 @@ from .._checks.times import Times
 from ..models._describe import describe
 from ..models.basis import State
 from ..models.model import Model
-from ..models.observables import Correlations, Entropy, Observable
+from ..models.observables import Entropy, Observable
 from ..runs.ensemble import Cost, Sampler, Tick
 from ..runs.results import attributes
 from . import _measure
@@ -52,9 +52,7 @@ class Evolution:
     @property
     def _operators(self) -> list[Observable] | None:
         """The observables, if the compiled loop can measure them all as it steps."""
-        given = self.observables.values()
-        operators = [A for A in given if not isinstance(A, Entropy | Correlations)]
-        return operators if len(operators) == len(given) and self._plan[0] == "steps" else None
+        return [] if not self.observables and self._plan[0] == "steps" else None
 
     def settings(self) -> dict[str, Any]:
         found = {"state": self.state, "steps": int(self.times[-1]), "seed": self.seed}

@@ -12,9 +12,9 @@ from numpy.typing import ArrayLike
 
 from .._checks import arguments, machine
 from .._checks.times import read_times
+from ..models._quantities import read_quantities
 from ..models.basis import read_state
 from ..models.model import Model, check_model
-from ..models.observables import _read_measurements
 from ..runs import ensemble
 from ..runs.results import attributes, time_series
 from ._costs import DAY
@@ -98,7 +98,7 @@ def evolve(
     model, average = check_model(model), arguments.flag("average", average)
     state, times = read_state(state, model.site, model.L), read_times(steps)
     remembers = state.random is not None and state.random.kind == "configuration"
-    observables = _read_measurements(observables, model, ["autocorrelation"] * remembers)
+    observables = read_quantities(observables, model, ["autocorrelation"] * remembers)
     task = Evolution(model, state, times, arguments.integer("seed", seed), observables, remembers)
     realizations = arguments.integer("realizations", realizations, 1)
     model.row(realizations - 1)

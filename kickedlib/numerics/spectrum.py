@@ -10,10 +10,10 @@ import numpy as np
 import xarray as xr
 
 from .._checks import arguments
+from ..models._quantities import read_quantities
 from ..models._symmetry import why_no_parity
 from ..models.basis import State, read_state
 from ..models.model import Model, check_model, invariant_numbers
-from ..models.observables import _read_measurements
 from ..runs import ensemble
 from ..runs.results import attributes, level_coordinates
 from . import _measure
@@ -139,7 +139,7 @@ def eigenstates(
     task = _Eigenstates(
         *_read(model, up, parity, seed),
         None if state is None else read_state(state, model.site, model.L),
-        _read_measurements(observables, model, _TAKEN),
+        read_quantities(observables, model, _TAKEN),
         arguments.flag("vectors", vectors),
     )
     options = {"workers": workers, "executor": executor, "checkpoint": checkpoint}

@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from ..models._quantities import Operator, Sum, Tabulated, read_quantities
 from ..models.basis import State
 from ..models.model import Model
-from ..models.observables import Correlations, Entropy, Product, _read_measurements, _Sum
+from ..models.observables import Correlations, Product
 from . import _initial
 
 Series = dict[str, np.ndarray]
@@ -19,9 +20,9 @@ Readings = Mapping[str, Any]
 def read(observables: Any, model: Model, state: State) -> Readings:
     """Check ``observables=``. The theory averages the state, so each must be linear in it."""
     taken = ["autocorrelation"] if _initial.remembers(state) else []
-    found = _read_measurements(observables, model, taken)
+    found = read_quantities(observables, model, taken)
     for name, A in found.items():
-        if isinstance(A, Entropy):
+        if not isinstance(A, Operator | Correlations):
             raise ValueError(
                 f"observable {name!r} is {A}, but the theory gives the mean state, whose entropy "
                 "is not the mean entropy; kl.evolve measures it, also with disorder=RandomPhases()"
@@ -33,8 +34,10 @@ def terms(observables: Readings) -> Readings:
     """The same, with each sum taken apart into the products ``name/0``, ``name/1``, ..."""
     plain: dict[str, Any] = {}
     for name, A in observables.items():
-        parts = enumerate(A.terms) if isinstance(A, _Sum) else ()
-        plain |= {f"{name}/{k}": term for k, term in parts} or {name: A}
+        if isinstance(A, Sum):
+            plain |= {f"{name}/{k}": Product(factors) for k, factors in enumerate(A.products)}
+        else:
+            plain[name] = A.values if isinstance(A, Tabulated) else A
     return plain
 
 

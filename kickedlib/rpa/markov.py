@@ -11,6 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from .._checks import machine
+from ..models import _kick
 from ..models.kicks import Kick
 from ..models.model import Model, check_model, subspace
 
@@ -70,7 +71,7 @@ def layer_unitary(model: Model, layer: Layer, indices: np.ndarray) -> np.ndarray
     machine.require_memory(
         80 * len(indices) ** 2, f"a kick among {len(indices)} basis states at L={model.L}"
     )
-    return _in_turn([kick.matrix(model, indices) for kick in layer])
+    return _in_turn([_kick.unitary(kick, model, indices) for kick in layer])
 
 
 def _in_turn(unitaries: Sequence[np.ndarray]) -> np.ndarray:

@@ -11,11 +11,11 @@ import numpy as np
 from ..._checks import machine
 from ...models.basis import State
 from ...models.model import Model
-from ...models.observables import Observable, _entries
+from ...models.observables import Observable
 from .._kernels.periods import advance, apply_on, link
 from .cycle import Cycle
 from .space import Space
-from .stages import BYTES_AN_ENTRY, path
+from .stages import path
 from .tables import is_factored
 from .workspace import Workspace
 
@@ -38,7 +38,7 @@ def memory(model: Model, state: State, observables: Sequence[Observable]) -> tup
     tables = space.size * spaces * (8 + 16 * stretches)
     each = 16 * space.size + tables // (30 if is_factored(model, space) else 1)
     each += 8 * model.dim if model.disorder.random_phases else 0
-    shared = BYTES_AN_ENTRY * sum(_entries(observable, space.size) for observable in observables)
+    shared = 0
     if any(kick.rows is not None for kick in model.kicks):
         each += spaces * shared // 2  # Each sample twists the entries in its own way.
     for kick in model.kicks:
