@@ -1,6 +1,7 @@
 """Keeps the import paths of earlier releases working, pickles included."""
 
 import sys
+from functools import partial
 from importlib import import_module
 from importlib.abc import Loader
 from importlib.machinery import ModuleSpec, PathFinder
@@ -39,50 +40,35 @@ MOVED = {
 """Each released module, and where it is now. Its names stay, even in a module that is private."""
 
 _PATHS = {f"kickedlib.{old}": f"kickedlib.{new}" for old, new in MOVED.items()}
+_NOW_FOLDERS = ("kickedlib.cli", "kickedlib.models")
 
 
 class _Finder(Loader):
     """Answers the import of an old path with the new module itself."""
 
     def find_spec(self, name: str, path: Any, target: Any = None) -> ModuleSpec | None:
-        if name not in _PATHS:
-            return None
-        if _PATHS[name].startswith(f"{name}."):  # The module has become a folder.
-            spec = PathFinder.find_spec(name, path)
-            if spec is not None:
-                spec.loader_state, spec.loader = spec.loader, self
-            return spec
-        return ModuleSpec(name, self)
+        return ModuleSpec(name, self) if name in _PATHS and name not in _NOW_FOLDERS else None
 
-    def exec_module(self, module: Any) -> None:
-        if folder_loader := module.__spec__.loader_state:
-            module.__loader__ = module.__spec__.loader = folder_loader
-            folder_loader.exec_module(module)
-            forward(module)
-        else:
-            sys.modules[module.__name__] = import_module(_PATHS[module.__name__])
+    def exec_module(self, module: ModuleType) -> None:
+        sys.modules[module.__name__] = import_module(_PATHS[module.__name__])
 
 
-def forward(package: ModuleType) -> None:
-    """Let a package answer for the modules that have left it, and for the one that it once was."""
+def _missing(package: ModuleType, name: str) -> Any:
+    """A package's ``__getattr__``: a module that has left it, or a name of the one that it was."""
     here = package.__name__
-
-    def missing(name: str) -> Any:
-        if f"{here}.{name}" in _PATHS:
-            return import_module(f"{here}.{name}")
-        # ``from folder import module`` asks here first, perhaps while the old module is loading.
-        is_module = PathFinder.find_spec(name, package.__path__) is not None
-        if here in _PATHS and not is_module and (name == "__all__" or not name.startswith("__")):
-            names = vars(import_module(_PATHS[here]))
-            if name == "__all__":
-                return [name for name in names if not name.startswith("_")]
-            if name in names:
-                return names[name]
-        raise AttributeError(f"module {here!r} has no attribute {name!r}")
-
-    vars(package)["__getattr__"] = missing
+    if f"{here}.{name}" in _PATHS:
+        return import_module(f"{here}.{name}")
+    # ``from folder import module`` asks here first, perhaps while the old module is loading.
+    is_module = PathFinder.find_spec(name, package.__path__)
+    if here in _NOW_FOLDERS and not is_module and (name == "__all__" or not name.startswith("__")):
+        names = vars(import_module(_PATHS[here]))
+        if name == "__all__":
+            return [name for name in names if not name.startswith("_")]
+        if name in names:
+            return names[name]
+    raise AttributeError(f"module {here!r} has no attribute {name!r}")
 
 
 sys.meta_path.insert(0, _Finder())
-forward(sys.modules["kickedlib"])
-forward(import_module("kickedlib.rpa"))
+for _package in map(import_module, ("kickedlib", *_NOW_FOLDERS, "kickedlib.rpa")):
+    vars(_package)["__getattr__"] = partial(_missing, _package)

@@ -3,7 +3,7 @@
 import math
 import os
 import sys
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -52,7 +52,7 @@ def dask_worker() -> Any:
 
 def shared_limits() -> dict[str, int]:
     """The bytes left to this process and its children together, under each limit."""
-    room = {"": psutil.virtual_memory().available}
+    room = {"the machine's limit": psutil.virtual_memory().available}
     for folder in _cgroups("memory"):
         match _words(folder, "memory.max", "memory.limit_in_bytes"):
             case [limit] if limit.isdigit() and int(limit) < 2**62:
@@ -67,17 +67,22 @@ def shared_limits() -> dict[str, int]:
 
 def _limits() -> dict[str, int]:
     """The bytes left to this process, under each limit."""
-    room, process = shared_limits(), psutil.Process()
+    room = shared_limits()
+    process = psutil.Process()
     used = process.memory_info()
     if sys.platform == "linux":
         for name, resource, taken in (
             ("ulimit -v", psutil.RLIMIT_AS, used.vms),
             ("ulimit -d", psutil.RLIMIT_DATA, used.data),
         ):
-            if (limit := process.rlimit(resource)[0]) != psutil.RLIM_INFINITY:
+            limit, _ = process.rlimit(resource)
+            if limit != psutil.RLIM_INFINITY:
                 room[name] = limit - taken
-    if (worker := dask_worker()) and (limit := worker.memory_manager.memory_limit):
-        room[DASK_LIMIT] = int(DASK_SHARE * limit) - used.rss - _KERNELS
+    worker = dask_worker()
+    if worker and worker.memory_manager.memory_limit:
+        room[DASK_LIMIT] = (
+            int(DASK_SHARE * worker.memory_manager.memory_limit) - used.rss - _KERNELS
+        )
     return room
 
 
@@ -102,17 +107,20 @@ def require_memory(
     size: float,
     what: str,
     advice: str = "use a smaller L",
-    limits: Callable[[], Mapping[str, int]] | None = None,
+    limits: Mapping[str, float] | None = None,
 ) -> None:
-    """Refuse a job of ``size`` bytes that cannot fit, before anything is allocated."""
+    """Refuse a job of ``size`` bytes that cannot fit, before anything is allocated.
+
+    ``limits`` gives the bytes left under each limit by name, for a job outside this process.
+    """
     if size <= 2**24:
         return
-    available = max(0, min(limits().values())) if limits else available_memory()
+    available = max(0, min(limits.values())) if limits else available_memory()
     if size > available:
-        room = (limits or _limits)()
-        cause = min(room, key=room.__getitem__)
+        limits = limits or _limits()
+        tightest = min(limits, key=limits.__getitem__)
         needed = f"{size / 2**30:.3g}" if size < 1e300 else f"1e{math.log10(size) - 9:.0f}"
         raise ValueError(
             f"{what} needs about {needed} GiB of memory, and {available / 2**30:.3g} GiB is "
-            f"available{cause and f' under {cause}'}; {advice}"
+            f"available under {tightest}; {advice}"
         )

@@ -31,7 +31,8 @@ def keeping(
     given: Any, inputs: Mapping[str, Any], tally: Average | Samples, wanted: int
 ) -> Iterator["Checkpoint"]:
     """Fill a tally from its file, lock that, and save to it however the run ends."""
-    text, path = json.dumps(inputs, sort_keys=True), storage.as_path("checkpoint", given)
+    text = json.dumps(inputs, sort_keys=True)
+    path = storage.as_path("checkpoint", given)
     if path.is_dir() or os.fspath(arguments.plain(given)).endswith(("/", os.sep)):
         path /= f"{hashlib.sha256(text.encode()).hexdigest()[:16]}.checkpoint"
     checkpoint = Checkpoint(path, text, tally)
@@ -40,7 +41,7 @@ def keeping(
             stack.enter_context(locked(path, f"checkpoint {path}"))
         except OSError:
             checkpoint.restore(wanted)
-            if checkpoint.saved < wanted:  # A file that is only read may be busy or read-only.
+            if checkpoint.count < wanted:  # A file that is only read may be busy or read-only.
                 raise
         else:
             checkpoint.restore(wanted)
@@ -52,9 +53,16 @@ def keeping(
 class Checkpoint:
     """Keeps a file up with a tally. The file never loses samples."""
 
+    count = -1
+    """The samples in the file, or −1 while there is no file."""
+    due = 0.0
+    """When the next save is due, by ``time.monotonic``."""
+    versions = __version__
+    """The versions of kickedlib that had a part in the tally."""
+
     def __init__(self, path: Path, inputs: str, tally: Average | Samples) -> None:
         self.path, self.inputs, self.tally = path, inputs, tally
-        self.draws, self.saved, self.due = _draws.fingerprint(inputs), -1, 0.0
+        self.draws = _draws.fingerprint(inputs)
 
     def restore(self, wanted: int) -> None:
         if not self.path.exists():
@@ -67,47 +75,50 @@ class Checkpoint:
             ) from error
         if not {"inputs", "count"} <= saved.attrs.keys():
             raise ValueError(f"checkpoint {self.path} is a result, not a checkpoint; name another")
-        if reason := self._other_inputs(saved.attrs) or self._other_draws(saved.attrs):
+        origin = self._other_origin(saved.attrs)
+        if origin:
             raise ValueError(
-                f"checkpoint {self.path} comes from {reason}; "
+                f"checkpoint {self.path} comes from {origin}; "
                 "name another file or a folder, or delete it"
             )
-        self.tally.restore(saved, wanted)
-        self.saved = int(saved.attrs["count"])
+        self.count = int(saved.attrs["count"])
+        self.tally.restore(saved, self.count, wanted)
+        if self.tally.count:
+            self.versions = _draws.versions(__version__, saved.kickedlib_version)
 
-    def _other_inputs(self, attrs: Mapping[str, Any]) -> str:
+    def _other_origin(self, attrs: Mapping[str, Any]) -> str | None:
+        """What makes the samples of a file other than ours, if anything does."""
         theirs, ours = json.loads(attrs["inputs"]), json.loads(self.inputs)
         differences = "; ".join(
             f"{name} is {theirs.get(name)} there and {ours.get(name)} here"
-            if name in ("model", "state")
-            else f"{name} is {arguments.shown(theirs.get(name))} there "
-            f"and {arguments.shown(ours.get(name))} here"
             for name in sorted(theirs | ours)
             if theirs.get(name) != ours.get(name)
         )
-        return differences and f"other inputs ({differences})"
-
-    def _other_draws(self, attrs: Mapping[str, Any]) -> str:
-        version = attrs["kickedlib_version"]
-        theirs = json.loads(attrs["draws"]) if "draws" in attrs else _draws.UNMARKED.get(version)
-        if theirs is None:
-            return f"kickedlib {version}, and does not record which samples that draws"
-        other = _draws.differences(self.draws, theirs)
-        return other and (
-            f"kickedlib {version}, which drew other samples of {other} than kickedlib "
-            f"{__version__} does with NumPy {np.__version__}"
-        )
+        if differences:
+            return f"other inputs ({differences})"
+        draws = json.loads(attrs["draws"]) if "draws" in attrs else _draws.UNMARKED
+        sources = _draws.differences(self.draws, draws)
+        if sources:
+            return (
+                f"kickedlib {attrs['kickedlib_version']}, which drew other samples of {sources} "
+                f"than kickedlib {__version__} does with NumPy {np.__version__}"
+            )
+        return None
 
     def save(self, only_if_due: bool = False) -> None:
         started, count = time.monotonic(), self.tally.count
-        if count <= self.saved or (only_if_due and started < self.due):
+        if count <= self.count or (only_if_due and started < self.due):
             return
         variables = {
             name: ([f"axis_{k}" for k in range(values.ndim)], values)
             for name, values in self.tally.arrays().items()
         }
-        attrs = {"inputs": self.inputs, "draws": json.dumps(self.draws), "count": count}
-        attrs["kickedlib_version"] = self.tally.versions
-        storage._save(xr.Dataset(variables, attrs=attrs), self.path, verify=False)
-        elapsed = time.monotonic() - started
-        self.saved, self.due = count, started + max(SAVE_INTERVAL, 20 * elapsed)
+        attrs = {
+            "inputs": self.inputs,
+            "draws": json.dumps(self.draws),
+            "count": count,
+            "kickedlib_version": self.versions,
+        }
+        storage.save(xr.Dataset(variables, attrs=attrs), self.path)
+        self.count = count
+        self.due = started + max(SAVE_INTERVAL, 20 * (time.monotonic() - started))

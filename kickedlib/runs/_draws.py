@@ -19,10 +19,8 @@ Fingerprint = Mapping[str, float]
 
 _SEED, _REALIZATION = 2**70 + 1, 3
 
-UNMARKED: Mapping[str, Fingerprint] = {
-    "0.1.0": {"GaussianDisorder": 63.598970618730995, "RandomPhases": 4.597989005740027}
-}
-"""What the releases draw whose checkpoints hold no fingerprint."""
+UNMARKED = {"GaussianDisorder": 63.598970618730995, "RandomPhases": 4.597989005740027}
+"""What 0.1.0 draws, whose checkpoints hold no fingerprint."""
 
 
 def _disorder(disorder: Disorder) -> list[np.ndarray]:
@@ -48,16 +46,18 @@ _SOURCES: dict[str, Callable[[], list[np.ndarray]]] = {
 
 def fingerprint(inputs: str) -> Fingerprint:
     """A number for each source of randomness that the text of a task's inputs names."""
-    drawn = {
-        name: np.concatenate(draw(), None) for name, draw in _SOURCES.items() if name in inputs
-    }
-    return {name: float(x @ np.cos(np.arange(len(x)))) for name, x in drawn.items()}
+    sums = {}
+    for name, draw in _SOURCES.items():
+        if name in inputs:
+            numbers = np.concatenate(draw(), axis=None)
+            sums[name] = float(numbers @ np.cos(np.arange(len(numbers))))
+    return sums
 
 
 def differences(ours: Fingerprint, theirs: Fingerprint) -> str:
     """The sources that draw other samples. Like machines may still round differently."""
     return " and ".join(
-        name for name in ours if not abs(ours[name] - theirs.get(name, math.nan)) < 1e-8
+        name for name in ours if abs(ours[name] - theirs.get(name, math.inf)) > 1e-8
     )
 
 

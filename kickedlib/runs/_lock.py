@@ -7,6 +7,8 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
+from ._files import writing
+
 
 @contextmanager
 def locked(path: Path, what: str) -> Iterator[None]:
@@ -20,13 +22,8 @@ def locked(path: Path, what: str) -> Iterator[None]:
     marker = path.with_name(f".{hashlib.sha256(os.fsencode(path.name)).hexdigest()[:16]}.lock")
     with ExitStack() as stack:
         while True:
-            try:
-                path.parent.mkdir(parents=True, exist_ok=True)
+            with writing(path):
                 file = stack.enter_context(marker.open("ab"))
-            except OSError as error:
-                raise OSError(
-                    error.errno, f"could not write ({error.strerror})", str(path)
-                ) from error
             try:
                 stack.enter_context(
                     FileLock(marker, timeout=0, thread_local=False, fallback_to_soft=False)

@@ -32,6 +32,7 @@ def progress_bar(todo: range, progress: bool | None) -> Iterator[Tick]:
     from tqdm import tqdm
 
     lock = threading.Lock()
+    finished = [todo.start]  # The bar moves by fractions, and its text counts whole samples.
     with tqdm(
         file=_stream()[0],
         total=todo.stop,
@@ -40,7 +41,7 @@ def progress_bar(todo: range, progress: bool | None) -> Iterator[Tick]:
         leave=bool(progress),
         mininterval=0.25,
         miniters=0,
-        postfix=(finished := [todo.start]),
+        postfix=finished,
         bar_format="{l_bar}{bar}| {postfix[0]}/{total} samples [{elapsed}<{remaining}]",
     ) as bar:
 

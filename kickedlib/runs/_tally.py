@@ -3,21 +3,8 @@
 import numpy as np
 import xarray as xr
 
-from .._version import __version__
-from . import _draws
 
-
-class _Credits:
-    """The versions of kickedlib that had a part in a tally."""
-
-    versions = __version__
-
-    def credit(self, version: str) -> None:
-        if version != self.versions:
-            self.versions = _draws.versions(self.versions, version)
-
-
-class Average(_Credits):
+class Average:
     """Welford's running sums. Samples enter one by one, in order, so batching changes no bit."""
 
     def __init__(self, shape: tuple[int, ...]) -> None:
@@ -42,13 +29,12 @@ class Average(_Credits):
     def arrays(self) -> dict[str, np.ndarray]:
         return {"mean": self.sums[1], "squares": self.sums[2]}
 
-    def restore(self, saved: xr.Dataset, wanted: int) -> None:
-        if saved.attrs["count"] <= wanted:  # An average over more samples cannot be undone.
-            self.sums = (int(saved.attrs["count"]), saved["mean"].values, saved["squares"].values)
-            self.credit(saved.attrs["kickedlib_version"] if self.count else "")
+    def restore(self, saved: xr.Dataset, count: int, wanted: int) -> None:
+        if count <= wanted:  # An average over more samples cannot be undone.
+            self.sums = (count, saved["mean"].values, saved["squares"].values)
 
 
-class Samples(_Credits):
+class Samples:
     """Every sample, in order."""
 
     def __init__(self, shape: tuple[int, ...], wanted: int) -> None:
@@ -64,7 +50,6 @@ class Samples(_Credits):
     def arrays(self) -> dict[str, np.ndarray]:
         return {"samples": self.samples[: self.count]}
 
-    def restore(self, saved: xr.Dataset, wanted: int) -> None:
-        self.count = min(wanted, int(saved.attrs["count"]))
+    def restore(self, saved: xr.Dataset, count: int, wanted: int) -> None:
+        self.count = min(count, wanted)
         self.samples[: self.count] = saved["samples"].values[: self.count]
-        self.credit(saved.attrs["kickedlib_version"] if self.count else "")

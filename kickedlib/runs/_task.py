@@ -2,24 +2,29 @@
 
 import threading
 import time
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Generator, Iterator, Mapping
 from concurrent.futures import CancelledError
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cache
-from typing import Any, NamedTuple, Protocol
+from typing import Any, Protocol
 
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from .._checks import machine
-from .._version import __version__
 
 Tick = Callable[[float], None]
 """Reports one more fraction of a sample as done. It raises if the run was stopped."""
 
 Sampler = Callable[[int, Tick], np.ndarray]
 """Computes one realization. Several threads call it at once; the ticks of one call add up to 1."""
+
+Batch = tuple[np.ndarray, float]
+"""Consecutive samples, and the seconds that they took."""
+
+Batches = Generator[np.ndarray, None, None]
+"""All the samples of a run in their order, a few at a time."""
 
 
 @dataclass(frozen=True)
@@ -67,17 +72,7 @@ def prepare(task: Any, spare: int) -> Sampler:
     return task.prepare(threads) if threads > 1 else task.prepare()
 
 
-class Computed(NamedTuple):
-    """Consecutive samples, the seconds that they took, and the version that computed them."""
-
-    samples: np.ndarray
-    seconds: float
-    version: str
-
-
-def compute(
-    sampler: Sampler, tick: Tick, stopped: threading.Event, realizations: range
-) -> Computed:
+def compute(sampler: Sampler, tick: Tick, stopped: threading.Event, realizations: range) -> Batch:
     """One batch of samples, which gives up at the first tick after ``stopped`` is set."""
 
     def tick_or_stop(fraction: float) -> None:
@@ -87,10 +82,11 @@ def compute(
 
     started = time.perf_counter()
     samples = [sampler(realization, tick_or_stop) for realization in realizations]
+    # A single sample may be too large to copy.
     batch = samples[0][None] if len(samples) == 1 else np.stack(samples)
     if not np.isfinite(batch).all():
         raise FloatingPointError(f"a sample in {realizations} overflowed; scale the inputs down")
-    return Computed(batch, time.perf_counter() - started, __version__)
+    return batch, time.perf_counter() - started
 
 
 @cache

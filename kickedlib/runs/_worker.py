@@ -1,43 +1,48 @@
-"""What runs on an executor's worker. A process keeps one task ready, and knows it by a key."""
+"""What runs on an executor's worker. A process keeps one task ready, and knows it by a key.
+
+A Dask client of 0.2.0 imports ``Order`` from here. As there is none, it says that versions differ.
+"""
 
 import pickle
 import threading
 from concurrent.futures import ThreadPoolExecutor
-from typing import NamedTuple
 
 import numpy as np
 
 from .._checks import machine
 from .._version import __version__
 from . import _draws
-from ._task import Computed, Sampler, compute, one_blas_thread, prepare, samples_at_once
-
-
-class Order(NamedTuple):
-    """What a worker is told of a run with every batch."""
-
-    key: str
-    version: str
-    inputs: str
-    fingerprint: _draws.Fingerprint
-    width: int
-
+from ._task import Batch, Sampler, Task, compute, one_blas_thread, prepare, samples_at_once
 
 _ready: dict[str, tuple[Sampler, ThreadPoolExecutor]] = {}
-_lock = threading.Lock()
+_lock = threading.RLock()
 
 
-def work(order: Order, realizations: range, *pickled: bytes) -> Computed | None:
-    """The samples, or None if this process lacks the task and its parts were not sent along."""
+def pack(task: Task, width: int) -> bytes:
+    """What a worker needs to know of a run that keeps ``width`` workers busy."""
+    return pickle.dumps((task, _draws.fingerprint(str(task.inputs())), width))
+
+
+def require_version(version: str) -> None:
+    """Refuse a caller of another version, whose tasks may not even unpickle here."""
+    if version != __version__:
+        raise ValueError(
+            f"a worker has kickedlib {__version__}, which cannot compute for "
+            f"kickedlib {version} here; install the same version on all"
+        )
+
+
+def compute_batch(version: str, key: str, realizations: range, *parts: bytes) -> Batch:
+    """Samples of the run ``key``. Joined, the ``parts`` are what :func:`pack` made of it."""
+    require_version(version)
     stopped = threading.Event()
     with one_blas_thread():
         with _lock:
-            if order.key not in _ready:
-                if not pickled:
-                    return None
-                _release(*_ready)
-                _ready[order.key] = _prepare(order, pickled)
-            sampler, pool = _ready[order.key]
+            if key not in _ready:
+                for earlier in list(_ready):
+                    forget(earlier)
+                _ready[key] = _prepare(*pickle.loads(b"".join(parts)))
+            sampler, pool = _ready[key]
             future = pool.submit(compute, sampler, lambda fraction: None, stopped, realizations)
         try:
             return future.result()
@@ -45,27 +50,26 @@ def work(order: Order, realizations: range, *pickled: bytes) -> Computed | None:
             stopped.set()
 
 
-def _prepare(order: Order, pickled: tuple[bytes, ...]) -> tuple[Sampler, ThreadPoolExecutor]:
+def _prepare(
+    task: Task, draws: _draws.Fingerprint, width: int
+) -> tuple[Sampler, ThreadPoolExecutor]:
     """Every thread that computes keeps a workspace, so only as many compute as the memory holds."""
-    if other := _draws.differences(order.fingerprint, _draws.fingerprint(order.inputs)):
+    other = _draws.differences(_draws.fingerprint(" ".join(draws)), draws)
+    if other:
         raise ValueError(
-            f"a worker with kickedlib {__version__} and NumPy {np.__version__} draws other samples "
-            f"of {other} than kickedlib {order.version} here; install the same versions on all"
+            f"a worker with NumPy {np.__version__} draws other samples of {other} than the caller; "
+            "install the same version on all"
         )
-    task = pickle.loads(b"".join(pickled))
     dask = machine.dask_worker()
-    cores = dask.state.nthreads if dask else order.width
+    cores = dask.state.nthreads if dask else width
     at_once = samples_at_once(task.cost(), cores)
     sampler = prepare(task, cores // at_once if dask else 1)
     return sampler, ThreadPoolExecutor(at_once, thread_name_prefix="kickedlib")
 
 
-def _release(*keys: str) -> None:
-    for key in keys:
-        _ready.pop(key)[1].shutdown()
-
-
 def forget(key: str) -> None:
     """Free the memory of a finished run, if this process was one of its workers."""
     with _lock:
-        _release(*_ready.keys() & {key})
+        if key in _ready:
+            _, pool = _ready.pop(key)
+            pool.shutdown()

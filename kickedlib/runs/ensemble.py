@@ -5,25 +5,21 @@ is computed. A result therefore has the same bits whatever the workers, batches 
 """
 
 import math
-from collections.abc import Generator
 from contextlib import ExitStack, closing
 from typing import Any
 
 import numpy as np
 
 from .._checks import arguments, machine
+from .._version import __version__
+from . import _worker
 from ._checkpoint import keeping
 from ._executors import on_executor, on_threads
 from ._progress import progress_bar
 from ._tally import Average, Samples
-from ._task import Cost, Sampler, Task, Tick, samples_at_once
+from ._task import Batch, Batches, Cost, Sampler, Task, Tick, samples_at_once
 
 __all__ = ["Batch", "Batches", "Cost", "Sampler", "Task", "Tick", "run"]
-
-Batch = tuple[np.ndarray, float]
-"""Consecutive samples, and the seconds that they took."""
-
-Batches = Generator[np.ndarray, None, None]
 
 
 def run(
@@ -50,10 +46,16 @@ def run(
             f"got {arguments.shown(executor)}"
         )
     shape, cores = task.shape(), workers or machine.available_cores()
+    at_once = workers or 1
     if executor is None:
-        at_once = _fit(task.cost(), min(cores, realizations), insist=workers is not None)
-    else:
-        at_once = workers or 1
+        cost, wanted = task.cost(), min(cores, realizations)
+        at_once = samples_at_once(cost, wanted)
+        if workers and cost.threads == 1:  # They were asked for, and only samples can use them.
+            at_once = wanted
+            what = f"{cost.what} with workers={wanted}"
+            machine.require_memory(cost.shared + wanted * cost.each, what, "use fewer workers")
+
+    # An average needs room for eight samples, and a checkpoint for two copies of those it keeps.
     kept = 0 if average else realizations * (1 if checkpoint is None else 3)
     machine.require_memory(
         8 * math.prod(shape) * ((kept or 8) + 2 * at_once),
@@ -73,23 +75,16 @@ def run(
                 batches = on_threads(task, todo, at_once, cores, tick)
             else:
                 batches = on_executor(task, todo, executor, workers, tick)
-            for batch in stack.enter_context(closing(batches)):
-                tally.credit(batch.version)
-                for sample in batch.samples:
+            for samples in stack.enter_context(closing(batches)):
+                for sample in samples:
                     tally.add(sample)
                 if saver:
                     saver.save(only_if_due=True)
     if record is not None:
-        record["kickedlib_version"] = tally.versions
+        record["kickedlib_version"] = saver.versions if saver else __version__
     return tally.result()
 
 
-def _fit(cost: Cost, wanted: int, insist: bool) -> int:
-    """The samples at a time. Threads that were asked for are refused if nothing can use them."""
-    fitting = samples_at_once(cost, wanted)
-    if not insist or cost.threads > 1:
-        return fitting
-    machine.require_memory(
-        cost.shared + wanted * cost.each, f"{cost.what} with workers={wanted}", "use fewer workers"
-    )
-    return wanted
+def _compute_remotely(*_: Any) -> None:
+    """What a client of 0.1.0 submits. A Dask worker that could not find it would die."""
+    _worker.require_version("0.1.0")

@@ -55,11 +55,10 @@ def time_series(
     lead = ("realization",) if samples else ()
     dims = (*lead, "t", "site", "other")
     variables = {name: (dims[: values.ndim], values) for name, values in series.items()}
-    coords: dict[str, Any] = {
-        dim: np.arange(size) + (dim in ("site", "other"))
-        for values in series.values()
-        for dim, size in zip(dims, values.shape, strict=False)
-    }
+    coords: dict[str, Any] = {}
+    for values in series.values():
+        for dim, size in zip(dims, values.shape, strict=False):
+            coords[dim] = np.arange(1, size + 1) if dim in ("site", "other") else np.arange(size)
     if times is not None:
         coords["t"] = np.array(times, np.int64)
     if initial is not None:

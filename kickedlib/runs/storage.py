@@ -10,7 +10,6 @@ import hashlib
 import io
 import numbers
 import os
-import uuid
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
@@ -20,10 +19,11 @@ import xarray as xr
 
 from .._checks import arguments
 from .._version import __version__
+from ._files import write_atomically
 
 FORMAT_VERSION = 1
 _UNNAMED = "__xarray_dataarray_variable__"
-_SEAL = b"kickedlib sha256"
+_SEAL = b"kickedlib sha256"  # 16 bytes, and the digest that follows has 32.
 
 
 def as_path(name: str, value: Any) -> Path:
@@ -55,16 +55,35 @@ def save(result: xr.Dataset | xr.DataArray, path: str | os.PathLike[str]) -> Non
         raise TypeError(
             f"result must be an xarray Dataset or DataArray, got {arguments.shown(result)}"
         )
-    _save(result, as_path("path", path), verify=True)
+    target = as_path("path", path)
+    dataset = _as_stored(result)
+    try:
+        content = _encode(dataset)
+        with xr.open_dataset(io.BytesIO(content), engine="h5netcdf", cache=False) as read:
+            changed = next(_changes(dataset, read), None)
+    except MemoryError:
+        raise
+    except Exception as error:  # xarray and HDF5 refuse through many types of exception.
+        held = ", ".join(f"{name!r} ({array.dtype})" for name, array in dataset.variables.items())
+        raise ValueError(f"netCDF cannot hold this result, which has {held}: {error}") from error
+    if changed:
+        raise ValueError(
+            f"{changed} would not load as it is, so nothing was saved. netCDF gives a meaning to "
+            "attributes such as units, scale_factor and missing_value, and holds no Python objects"
+        )
+    write_atomically(target, content, _SEAL, hashlib.sha256(content).digest())
 
 
-def _save(result: xr.Dataset | xr.DataArray, target: Path, verify: bool) -> None:
+def _as_stored(result: xr.Dataset | xr.DataArray) -> xr.Dataset:
+    """The Dataset that format 1 makes of a result."""
     attrs = {"kickedlib_version": __version__, **result.attrs, "format_version": FORMAT_VERSION}
     attrs.pop("data_array", None)  # A Dataset has it if xarray opened one of our files.
     if isinstance(result, xr.DataArray):
-        attrs["data_array"] = _UNNAMED if result.name is None else result.name
-        if result.name in result.coords:  # As in run.t; netCDF has one space for all names.
-            attrs |= {"data_array": _UNNAMED, "data_array_name": result.name}
+        name = result.name
+        if name in result.coords:  # As in run.t; netCDF has one space for all names.
+            attrs["data_array_name"] = name
+            name = None
+        attrs["data_array"] = _UNNAMED if name is None else name
         result = result.to_dataset(name=attrs["data_array"])
     dataset = result.drop_encoding().compute()  # Lazy values may come from the target itself.
     dataset.attrs = _storable(attrs, "the result")
@@ -72,8 +91,7 @@ def _save(result: xr.Dataset | xr.DataArray, target: Path, verify: bool) -> None
         variable.attrs = _storable(variable.attrs, f"variable {name!r}")
         if variable.ndim and variable.size and variable.dtype.kind in "iuf":
             variable.encoding = {"fletcher32": True}
-    content = _checked(dataset) if verify else _encode(dataset)
-    _write_atomically(target, content, _SEAL + hashlib.sha256(content).digest())
+    return dataset
 
 
 def _storable(attrs: Mapping[Any, Any], owner: str) -> dict[str, Any]:
@@ -109,26 +127,8 @@ def _encode(dataset: xr.Dataset) -> bytes:
     return buffer.getvalue()
 
 
-def _checked(dataset: xr.Dataset) -> bytes:
-    """The bytes of a file that reads back as the dataset, or an error that names what does not."""
-    try:
-        content = _encode(dataset)
-        with xr.open_dataset(io.BytesIO(content), engine="h5netcdf", cache=False) as read:
-            changed = next(_changes(dataset, read), None)
-    except MemoryError:
-        raise
-    except Exception as error:  # xarray and HDF5 refuse through many types of exception.
-        held = ", ".join(f"{name!r} ({array.dtype})" for name, array in dataset.variables.items())
-        raise ValueError(f"netCDF cannot hold this result, which has {held}: {error}") from error
-    if changed:
-        raise ValueError(
-            f"{changed} would not load as it is, so nothing was saved. netCDF gives a meaning to "
-            "attributes such as units, scale_factor and missing_value, and holds no Python objects"
-        )
-    return content
-
-
 def _changes(dataset: xr.Dataset, read: xr.Dataset) -> Iterator[str]:
+    """The variables and the texts that were read back otherwise than they were written."""
     for name, variable in dataset.variables.items():
         kept = name in read.variables and (name in read.coords) == (name in dataset.coords)
         if not kept or not variable.equals(read.variables[name].compute()):
@@ -139,21 +139,7 @@ def _changes(dataset: xr.Dataset, read: xr.Dataset) -> Iterator[str]:
             yield f"attribute {name!r}"
 
 
-def _write_atomically(target: Path, *parts: bytes) -> None:
-    target = target.resolve()
-    partial = target.with_name(f".{uuid.uuid4().hex}.partial")
-    try:
-        target.parent.mkdir(parents=True, exist_ok=True)
-        try:
-            with partial.open("wb") as file:
-                file.writelines(parts)
-                file.flush()
-                os.fsync(file.fileno())
-            os.replace(partial, target)
-        finally:
-            partial.unlink(missing_ok=True)
-    except OSError as error:
-        raise OSError(error.errno, f"could not write ({error.strerror})", str(target)) from error
+_write_atomically = write_atomically
 
 
 def load(path: str | os.PathLike[str]) -> Any:
@@ -166,9 +152,9 @@ def load(path: str | os.PathLike[str]) -> Any:
     """
     source = as_path("path", path)
     content = source.read_bytes()
-    body, seal = memoryview(content)[: -len(_SEAL) - 32], content[-len(_SEAL) - 32 :]
+    body, marker, digest = memoryview(content)[:-48], content[-48:-32], content[-32:]
     # A file that another program has written anew has no seal.
-    if seal.startswith(_SEAL) and seal != _SEAL + hashlib.sha256(body).digest():
+    if marker == _SEAL and digest != hashlib.sha256(body).digest():
         raise ValueError(f"{source} is damaged: its contents do not match its checksum")
     try:
         dataset = xr.load_dataset(io.BytesIO(content), engine="h5netcdf")

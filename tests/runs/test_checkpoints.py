@@ -37,7 +37,7 @@ def test_this_version_draws_what_the_releases_drew():
     """If this fails, a seed has lost its samples: through a change here, or in NumPy."""
     ours = _draws.fingerprint(" ".join(_draws._SOURCES))
     since_0_2 = {"UniformDisorder": -1.6586819317595611, "RandomState": -0.6215329213242575}
-    assert ours == pytest.approx(_draws.UNMARKED["0.1.0"] | since_0_2, abs=1e-9)
+    assert ours == pytest.approx(_draws.UNMARKED | since_0_2, abs=1e-9)
 
 
 @ENGINES
@@ -67,9 +67,6 @@ def test_a_checkpoint_with_other_samples_is_refused_and_kept(tmp_path, monkeypat
             with pytest.raises(ValueError, match="drew other samples of (Gaussian|RandomPhases)"):
                 engine(realizations=5, checkpoint=path)
     assert (old.read_bytes(), new.read_bytes()) == before
-    restamp(old, kickedlib_version="0.0.9")
-    with pytest.raises(ValueError, match="0.0.9, and does not record which samples"):
-        engine(realizations=5, checkpoint=old)
 
 
 def test_a_checkpoint_answers_only_for_the_random_numbers_that_it_used(tmp_path):
@@ -111,14 +108,15 @@ def test_the_lock_has_one_holder_although_its_file_comes_and_goes(tmp_path):
 
 def test_kill_9_lifts_the_lock_even_if_forked_workers_live_on(tmp_path):
     program = """if True:
-        import os, pathlib, runpy, sys
-        with runpy.run_path(sys.argv[1])["locked"](pathlib.Path(sys.argv[2]), "it"):
+        import os, pathlib, sys
+        from kickedlib.runs._lock import locked
+        with locked(pathlib.Path(sys.argv[1]), "it"):
             if os.fork() == 0:
                 print("forked", flush=True)
             sys.stdin.read()
     """
     path = tmp_path / "run"
-    command = [sys.executable, "-c", program, sys.modules[locked.__module__].__file__, path]
+    command = [sys.executable, "-c", program, path]
     with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as holder:
         assert holder.stdout.readline() == b"forked\n"
         with pytest.raises(BlockingIOError, match="in use"):

@@ -1,10 +1,9 @@
-"""Workers get the task once, take no more of it than fits, and draw the caller's samples."""
+"""Workers prepare the task once, take no more of it than fits, and draw the caller's samples."""
 
-import pickle
-import sys
+import importlib
 import threading
 import time
-from concurrent.futures import Future, ProcessPoolExecutor, ThreadPoolExecutor
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,7 +11,7 @@ import pytest
 
 import kickedlib as kl
 from kickedlib._checks import machine
-from kickedlib.runs import _draws, _executors, _task, _worker, ensemble
+from kickedlib.runs import _draws, _worker, ensemble
 
 GIB = 2**30
 
@@ -81,28 +80,12 @@ def test_no_more_samples_run_at_once_than_fit(machine_of_8_cores_and_10_gib):
         run(Probe(6 * GIB), executor=pool)
 
 
-class Forgetful:
-    """One worker that counts the bytes sent to it, and is replaced at the batches in ``deaths``."""
-
-    _max_workers = 1
-
-    def __init__(self, *deaths):
-        self.deaths, self.sent = deaths, []
-
-    def submit(self, function, *arguments):
-        self.sent.append(len(pickle.dumps(arguments)))
-        if len(self.sent) in self.deaths:
-            _worker.forget(arguments[0].key)
-        future = Future()
-        future.set_result(function(*arguments))
-        return future
-
-
-def test_a_pool_is_sent_the_task_once_and_again_only_on_demand():
-    for executor, most in ((Forgetful(), 1), (Forgetful(3), 3)):
-        run(Probe(ballast=bytes(10**6)), executor=executor)
-        assert len(executor.sent) > 5 and sum(executor.sent) < (most + 0.1) * 10**6
-    assert not _worker._ready
+def test_a_pool_prepares_the_task_once_and_lets_it_go(monkeypatch):
+    prepared, prepare = [], Probe.prepare
+    monkeypatch.setattr(Probe, "prepare", lambda task: prepared.append(task) or prepare(task))
+    with ThreadPoolExecutor(2) as pool:
+        run(Probe(), executor=pool)
+    assert len(prepared) == 1 and not _worker._ready
 
 
 @pytest.fixture(scope="module")
@@ -130,11 +113,18 @@ def client(tmp_path_factory):
 def test_a_dask_worker_keeps_within_its_memory_limit(client, monkeypatch):
     monkeypatch.setattr(machine, "shared_limits", lambda: {"": 100 * GIB})
     for executor in (client, client.get_executor(pure=True)):
-        assert _executors._Cluster(executor).width() == 3
         assert run(Probe(4 * GIB, threads=64), executor=executor) == (3, 1)
         for size in (9 * GIB, 8 * GIB - 2**20):  # Refused by the caller, and by the worker.
             with pytest.raises(ValueError, match="under a Dask worker's memory_limit"):
                 run(Probe(size), executor=executor)
+
+
+def test_every_thread_of_a_cluster_is_given_batches(client, monkeypatch):
+    widths, pack = [], _worker.pack
+    monkeypatch.setattr(_worker, "pack", lambda task, n: widths.append(n) or pack(task, n))
+    for executor in (client, client.get_executor()):
+        run(Probe(), executor=executor)
+    assert widths == [3, 3]
 
 
 def test_dask_is_sent_a_large_task_once(client, monkeypatch):
@@ -158,15 +148,21 @@ def test_a_worker_that_draws_other_samples_is_refused(client, monkeypatch):
         run(Probe(), executor=client)
 
 
-def test_a_worker_too_old_to_be_asked_is_refused(client, monkeypatch):
-    monkeypatch.setitem(sys.modules, _worker.__name__, None)
-    monkeypatch.setattr("kickedlib._version.__version__", "0.1.0")
-    with pytest.raises(ValueError, match="a worker has kickedlib 0.1.0.*install the same version"):
+def test_a_dask_worker_of_another_version_is_refused(client, monkeypatch):
+    monkeypatch.setattr("kickedlib._version.__version__", "0.2.0")
+    with pytest.raises(ValueError, match="a worker has kickedlib 0.2.0.*install the same version"):
         run(Probe(), executor=client)
 
 
-def test_a_worker_of_another_version_with_the_same_samples_is_named(client, monkeypatch):
-    monkeypatch.setattr(_task, "__version__", "99.0")
-    record = {}
-    run(Probe(), executor=client, record=record)
-    assert record == {"kickedlib_version": f"{kl.__version__}, 99.0"}
+def test_a_pool_of_another_version_is_refused(monkeypatch):
+    monkeypatch.setattr(_worker, "__version__", "99.0")
+    with ThreadPoolExecutor(1) as pool, pytest.raises(ValueError, match="worker has kickedlib 99"):
+        run(Probe(), executor=pool)
+
+
+def test_clients_of_earlier_releases_are_told_to_install_this_one(client):
+    """That of 0.1.0 submits this function. That of 0.2.0 gives the message if Order is missing."""
+    submitted = importlib.import_module("kickedlib.ensemble")._compute_remotely
+    with pytest.raises(ValueError, match=f"has kickedlib {kl.__version__}.*for kickedlib 0.1.0"):
+        client.submit(submitted, b"a task", range(1)).result()
+    assert not hasattr(_worker, "Order")
