@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._checks import machine
+from ._graph import UNIMODULAR
 from ._probes import Probe, kron, marginal, on_each_site
 from .diagrams import FAMILIES
 from .markov import powers
@@ -10,13 +10,9 @@ from .markov import powers
 STEP_LIMIT = 1000
 """For sites with more than two states, whose cost grows as the square of the steps."""
 
-# An eigenvalue this close to the unit circle counts as on it.
-_UNIMODULAR = 1 - 1e-12
-
 
 def correlators(c: float, L: int, spins: list[int], steps: int) -> np.ndarray:
     """The mean, over t, of a product of each number of σz's that start up."""
-    machine.require_memory(600 * steps, f"steps={steps}", "use fewer steps")
     leading = c ** np.outer(spins, np.arange(steps + 1))
     return leading + sum(
         family.sign * family.correlators(c, L, spins, steps) for family in FAMILIES
@@ -26,22 +22,17 @@ def correlators(c: float, L: int, spins: list[int], steps: int) -> np.ndarray:
 def means(v: np.ndarray, counts: np.ndarray, probes: list[Probe], steps: int) -> np.ndarray:
     """The mean of each probe over t, in a chain with ``counts[digit]`` sites of each digit."""
     dim, m = len(v), abs(v) ** 2
-    machine.require_memory(
-        32 * dim**3 * (dim + steps),
-        f"the next order with {dim} states a site",
-        "use a smaller spin",
-    )
-    walk = powers(m, steps)
+    m_powers = powers(m, steps)
     # The families are unrestricted at both ends, so at each gap they add up to signed kernels.
-    blocks = np.array([family.kernels(v, steps + 1) for family in FAMILIES])
+    by_gap = np.array([family.kernels(v, steps + 1) for family in FAMILIES])
     signs = np.array([family.sign * family.gaps(steps + 1) for family in FAMILIES])
     tables = [probe.table() for probe in probes]
-    marginals = [marginal(walk[:1], counts, probe) for probe in probes]
+    marginals = [marginal(m_powers[:1], counts, probe) for probe in probes]
     total = np.empty((len(probes), steps + 1))
     for t in range(steps + 1):
         # Diagrams with b = t − 1 are new. All earlier ones have since moved on with m.
         gaps = np.arange(1, t - 1)
-        kernels = (blocks[:, gaps] @ walk[t - 2 - gaps]).reshape(-1, dim, dim)
+        kernels = (by_gap[:, gaps] @ m_powers[t - 2 - gaps]).reshape(-1, dim, dim)
         for row, probe in enumerate(probes):
             if len(gaps):
                 marginals[row] += marginal(kernels, counts, probe, signs[:, gaps].ravel())
@@ -51,7 +42,7 @@ def means(v: np.ndarray, counts: np.ndarray, probes: list[Probe], steps: int) ->
 
 
 def _require_relaxation(second: float) -> None:
-    if second > _UNIMODULAR:
+    if second > UNIMODULAR:
         raise ValueError(
             "there is no plateau, because M has a second eigenvalue of modulus 1 and the chain "
             "does not relax to infinite temperature; rpa.classify gives its long-time behaviour"
@@ -70,7 +61,7 @@ def limit_means(v: np.ndarray, counts: np.ndarray, probes: list[Probe], steps: i
     _require_relaxation(np.sort(abs(np.linalg.eigvals(m)))[-2])
     # Long reversals survive only if the kick is symmetric up to phases, as time reversal requires.
     lowest, *_, highest = np.linalg.eigvalsh(v * v.conj().T)
-    if lowest < -_UNIMODULAR:
+    if lowest < -UNIMODULAR:
         raise ValueError(
             "there is no plateau for this kick, because its reversed paths alternate in sign; "
             "use rpa.evolve with order='next'"
@@ -80,7 +71,7 @@ def limit_means(v: np.ndarray, counts: np.ndarray, probes: list[Probe], steps: i
     for row, probe in enumerate(probes):
         table = probe.table()
         total[row] = table.mean()
-        if highest > _UNIMODULAR:
+        if highest > UNIMODULAR:
             # The last mode is the uniform one, which the mean above has counted.
             rate = kron([rates] * len(probe.start))[:-1]
             start = kron(modes[list(probe.start)])[:-1]

@@ -31,27 +31,27 @@ def cumulant(size: int) -> int:
     )
 
 
-def _shapes(times: int, largest: int) -> Iterator[tuple[int, ...]]:
-    """Yield the ways to write ``times`` as a falling sum of block sizes up to ``largest``."""
-    if times == 0:
+def _shapes(total: int, largest: int) -> Iterator[tuple[int, ...]]:
+    """Yield the ways to write ``total`` as a falling sum of block sizes up to ``largest``."""
+    if total == 0:
         yield ()
-    for size in range(min(times, largest), 0, -1):
-        for rest in _shapes(times - size, size):
+    for size in range(min(total, largest), 0, -1):
+        for rest in _shapes(total - size, size):
             yield (size, *rest)
 
 
 @cache
 def step_limit(dim: int) -> int:
     """Return the last time that takes only seconds when a site has ``dim`` states."""
-    for times in itertools.count(1):
-        terms = amplitudes = 0
-        for shape in _shapes(times, times):
-            bras = math.factorial(times) // math.prod(map(math.factorial, shape))
-            terms += bras**2 // math.prod(map(math.factorial, Counter(shape).values()))
+    for between in itertools.count(1):  # The times between 0 and t
+        summands = amplitudes = 0
+        for shape in _shapes(between, between):
+            bras = math.factorial(between) // math.prod(map(math.factorial, shape))
+            summands += bras**2 // math.prod(map(math.factorial, Counter(shape).values()))
             amplitudes += bras * dim ** (len(shape) + 2)
-        if terms > _MAX_TERMS or amplitudes > _MAX_AMPLITUDES:
+        if summands > _MAX_TERMS or amplitudes > _MAX_AMPLITUDES:
             break
-    return times
+    return between
 
 
 @cache
@@ -74,13 +74,13 @@ def terms(v: np.ndarray, t: int, initial: int | None = None) -> Iterator[tuple[i
     over all terms, of the weight times the product of the kernel over the sites. ``initial``
     keeps only that many initial states.
     """
-    dim, times = len(v), t - 1
+    dim, between = len(v), t - 1
     # paths[final, initial, the states in between as one number]
     paths = v[:, :initial, None]
-    for _ in range(times):
+    for _ in range(between):
         paths = np.einsum("fl,lis->fisl", v, paths).reshape(dim, initial or dim, -1)
-    place = dim ** np.arange(times)[::-1]
-    for shape in _shapes(times, times):
+    place = dim ** np.arange(between)[::-1]
+    for shape in _shapes(between, between):
         kets, bras = _labellings(shape)
         # states[block, choice] runs over every choice of one local state for each block.
         states = np.array(list(itertools.product(range(dim), repeat=len(shape))), dtype=np.intp).T

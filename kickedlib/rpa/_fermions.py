@@ -8,9 +8,14 @@ On a ring of spins g depends on the parity P of the number of up spins, so the m
 for each parity. A local kick that flips spin j with probability (1 − c_j)/2 multiplies a product of
 spins by their c's. It multiplies P times that product by all the other c's, as that is a product of
 the other spins. So the moments close for every h, and not only for a perfect flip.
+
+The *moments* are one symmetric array, ⟨σ_a σ_b⟩ over (parity, a, b), in which each parity counts
+with its probability. The first L values of a are the sites. The others are spins that no kick
+touches. Spin L is always up, so that row L holds the ⟨σ_j⟩. From random configurations, spin
+L + 1 + j keeps the first value of σ_j, which gives the autocorrelation.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import cache
 
 import numpy as np
@@ -21,19 +26,15 @@ from ..models.basis import State, count_up, digits_of
 from ..models.kicks import Kick
 from ..models.model import Model
 from . import _initial
-from .markov import layers, site_unitary
+from ._layers import Move, each_site, layers, site_unitary
 
 # Products of amplitudes below this are the rounding error of g.
 _NEGLIGIBLE = 1e-15
 
-Moments = tuple[np.ndarray, np.ndarray]
-"""one[parity, j, column] and two[parity, j, k] for j < k. Column 0 has ⟨σ_j⟩. From random
-configurations, column 1 + i has its mean product with the first value of σ_i."""
-
 
 def is_free(model: Model, kick: Kick) -> bool:
-    """Whether a kick that is not local moves free fermions."""
-    machine.require_memory(200 * model.L**2, f"the fermion closure at L={model.L}")
+    """Whether a kick that is not local moves free fermions. If so, the moments must fit."""
+    machine.require_memory(500 * model.L**2, f"the fermion closure at L={model.L}")
     return kick.single_particle(model, 0) is not None
 
 
@@ -51,115 +52,115 @@ def contraction(v: np.ndarray) -> float:
     return float((stay - flip) / (stay + flip))
 
 
-class _Hop:
-    """The action of one hopping kick on the moments of one parity."""
-
-    def __init__(self, g: np.ndarray) -> None:
-        L, size = len(g), abs(g)
-        self.direct = size**2
-        self.pairs = np.nonzero(np.triu((size @ size.T) ** 2 > _NEGLIGIBLE, 1))
-        # The cross term of the determinant. It is sparse: a kick carries a fermion about 2J sites.
-        reach = np.count_nonzero(size > _NEGLIGIBLE**0.5, axis=1).max()
-        machine.require_memory(
-            16 * len(self.pairs[0]) * reach**2, f"the fermion closure at L={L}", "reduce L or J"
-        )
-        entries, columns, ends = [np.empty(0)], [np.empty(0, dtype=int)], [0]
-        for j, k in zip(*self.pairs, strict=True):
-            overlap = g[j] * g[k].conj()
-            sites = np.flatnonzero(abs(overlap) * abs(overlap).max() > _NEGLIGIBLE)
-            block = np.triu(2 * np.outer(overlap[sites], overlap[sites].conj()).real, 1)
-            a, b = np.nonzero(abs(block) > _NEGLIGIBLE)
-            entries.append(block[a, b])
-            columns.append(sites[a] * L + sites[b])
-            ends.append(ends[-1] + len(a))
-        self.exchange = sparse.csr_array(
-            (np.concatenate(entries), np.concatenate(columns), ends), shape=(len(ends) - 1, L * L)
-        )
-
-    def __call__(self, one: np.ndarray, two: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        moved = np.triu(self.direct @ (two + two.T) @ self.direct.T, 1)
-        moved[self.pairs] -= self.exchange @ two.ravel()
-        return self.direct @ one, moved
-
-
 def moments(model: Model, state: State, steps: int) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     """Yield ⟨σ_j⟩, and ⟨σ_j σ_k⟩ for j < k with zeros elsewhere, at t = 0..steps."""
-    now, period = initial_moments(state), moves(model)
-    for t in range(steps + 1):
-        for move in period if t else ():
+    L, now, period = model.L, initial_moments(state), moves(model)
+    for _ in range(steps + 1):
+        spins = now.sum(axis=0)
+        yield spins[L, :L], np.triu(spins[:L, :L], 1)
+        for move in period:
             now = move(now)
-        yield now[0].sum(axis=0)[:, 0], now[1].sum(axis=0)
 
 
-def moves(model: Model) -> list[Callable[[Moments], Moments]]:
-    """What each layer does to the moments."""
-    found = []
-    for layer in layers(model):
-        if (v := site_unitary(layer)) is None:
-            found.append(_hop(model, layer[0]))
-        else:
-            stay, flip = abs(v[..., 0, :].T) ** 2
-            found.append(_turn(np.broadcast_to((stay - flip) / (stay + flip), model.L)))
+def initial_moments(state: State) -> np.ndarray:
+    """The moments at t = 0."""
+    L, p = state.L, _initial.by_site(state)
+    found = np.zeros((2, L + 1, L + 1))
+    if p is not None:
+        found[L % 2] = 1  # All spins are up, and then each is turned to its own mean.
+        found = _turn(p[:, 0] - p[:, 1])(found)
+    elif state.random is not None and state.random.up is not None:
+        total, spins = 2 * state.random.up - L, found[state.random.up % 2]
+        spins[:] = total / L
+        spins[:L, :L] = (total**2 - L) / max(L**2 - L, 1)
+        np.fill_diagonal(spins, 1)
+    else:
+        indices, probabilities = _initial.listed(state)
+        signs = np.insert(1.0 - 2 * digits_of(indices, 2, L), L, 1, axis=1)
+        for parity in (0, 1):
+            weights = np.where(count_up(indices, L) % 2 == parity, probabilities, 0)
+            found[parity] = (signs.T * weights) @ signs
+    if _initial.remembers(state):
+        return np.pad(found, [(0, 0), (0, L), (0, L)], "wrap")  # The sites once more
     return found
 
 
-def initial_moments(state: State) -> Moments:
-    """The moments of the parts of the state with an even and with an odd number of up spins."""
-    L = state.L
-    machine.require_memory(200 * L**2, f"the fermion closure at L={L}")
-    one, two, chance = np.zeros((2, L, 1)), np.zeros((2, L, L)), np.full(2, 0.5)
-    if (p := _initial.by_site(state)) is not None:
-        one[L % 2], two[L % 2] = 1, 1
-        one, two = _turn(p[:, 0] - p[:, 1])((one, two))  # A turn makes it from all spins up.
-    elif state.random is not None and (up := state.random.up) is not None:
-        total, chance = 2 * up - L, np.eye(2)[up % 2]
-        one[up % 2], two[up % 2] = total / L, (total**2 - L) / max(L**2 - L, 1)
-    else:
-        indices, probabilities = _initial.listed(state)
-        machine.require_memory(32 * L * len(indices), f"the moments of a state at L={L}")
-        signs = 1.0 - 2 * digits_of(indices, 2, L)
-        for parity in (0, 1):
-            weights = probabilities * (count_up(indices, L) % 2 == parity)
-            one[parity, :, 0], two[parity] = weights @ signs, (signs.T * weights) @ signs
-    two = np.triu(two, 1)
-    if _initial.remembers(state):
-        one = np.dstack([one, two + two.mT + np.multiply.outer(chance, np.eye(L))])
-    return one, two
+def moves(model: Model) -> list[Move]:
+    """What each layer does to the moments."""
+    found = []
+    for layer in layers(model):
+        v = site_unitary(layer)
+        if v is None:
+            found.append(_hop(model, layer[0]))
+        else:
+            found.append(_turn([contraction(own) for own in each_site(v, model.L)]))
+    return found
 
 
-def _hop(model: Model, kick: Kick) -> Callable[[Moments], Moments]:
+def _turn(contractions: np.ndarray | list[float]) -> Move:
+    """A local layer, which multiplies the mean of each site's spin by its c."""
+
+    @cache
+    def factors(spins: int) -> tuple[np.ndarray, np.ndarray]:
+        c = np.pad(contractions, (0, spins - len(contractions)), constant_values=1)
+        c[c == 0] = 1e-30  # As good as zero, but we may divide by it.
+        without_parity = np.outer(c, c)
+        np.fill_diagonal(without_parity, 1)
+        with_parity = c.prod() / without_parity
+        return (without_parity + with_parity) / 2, (without_parity - with_parity) / 2
+
+    def move(moments: np.ndarray) -> np.ndarray:
+        same_parity, other_parity = factors(moments.shape[1])
+        return same_parity * moments + other_parity * moments[::-1]
+
+    return move
+
+
+def _hop(model: Model, kick: Kick) -> Move:
     """A hopping kick. Each parity is prepared when it is first occupied."""
-    hop = cache(lambda parity: _Hop(np.asarray(kick.single_particle(model, parity))))
+    L = model.L
 
-    def move(moments: Moments) -> Moments:
-        one, two = (moment.copy() for moment in moments)
-        for parity in (0, 1):
-            if one[parity].any() or two[parity].any():
-                one[parity], two[parity] = hop(parity)(one[parity], two[parity])
-        return one, two
+    @cache
+    def prepared(parity: int) -> tuple[np.ndarray, ...]:
+        g = np.asarray(kick.single_particle(model, parity))
+        return abs(g) ** 2, *_exchange(g)
 
-    return move
-
-
-def _turn(c: np.ndarray) -> Callable[[Moments], Moments]:
-    """A local kick that multiplies the mean of each spin by its c."""
-    plain = c[:, None], np.outer(c, c)
-    with_parity = _without_each(c)[:, None], _without_each(np.where(np.eye(len(c)), 1, c))
-    kept, moved = (
-        [(a + s * b) / 2 for a, b in zip(plain, with_parity, strict=True)] for s in (1, -1)
-    )
-
-    def move(moments: Moments) -> Moments:
-        one, two = moments
-        return kept[0] * one + moved[0] * one[::-1], kept[1] * two + moved[1] * two[::-1]
+    def move(moments: np.ndarray) -> np.ndarray:
+        moments = moments.copy()
+        for parity, spins in enumerate(moments):
+            chance = spins[L, L]  # of this parity; it stands all along the diagonal
+            if chance:
+                direct, j, k, exchange = prepared(parity)
+                cross = exchange @ spins[:L, :L].ravel()
+                np.fill_diagonal(spins, 0)
+                spins[:L] = direct @ spins[:L]
+                spins[:, :L] = spins[:, :L] @ direct.T
+                spins[j, k] -= cross
+                spins[k, j] -= cross
+                np.fill_diagonal(spins, chance)
+        return moments
 
     return move
 
 
-def _without_each(factors: np.ndarray) -> np.ndarray:
-    """The products along the last axis, with each factor in turn left out."""
-    left, right = (
-        np.cumprod(np.insert(side[..., :-1], 0, 1, axis=-1), axis=-1)
-        for side in (factors, factors[..., ::-1])
-    )
-    return left * right[..., ::-1]
+def _exchange(g: np.ndarray) -> tuple[np.ndarray, np.ndarray, sparse.csr_array]:
+    """The cross term of the determinant: the pairs j < k that have one, and a row for each.
+
+    A row holds 2 Re(g_ja g*_ka g*_jb g_kb) in the column aL + b, for a < b. It is sparse, since
+    a kick carries a fermion only about 2J sites.
+    """
+    L, moduli = len(g), abs(g)
+    j, k = np.nonzero(np.triu((moduli @ moduli.T) ** 2 > _NEGLIGIBLE, 1))
+    reach = np.count_nonzero(moduli**2 > _NEGLIGIBLE, axis=1).max()
+    machine.require_memory(16 * len(j) * reach**2, f"the fermion closure at L={L}", "reduce L or J")
+    entries, columns, ends = [np.empty(0)], [np.empty(0, dtype=int)], [0]
+    for first, second in zip(j, k, strict=True):
+        overlap = g[first] * g[second].conj()
+        sites = np.flatnonzero(abs(overlap) * abs(overlap).max() > _NEGLIGIBLE)
+        row = np.triu(2 * np.outer(overlap[sites], overlap[sites].conj()).real, 1)
+        a, b = np.nonzero(abs(row) > _NEGLIGIBLE)
+        entries.append(row[a, b])
+        columns.append(sites[a] * L + sites[b])
+        ends.append(ends[-1] + len(a))
+    rows = np.concatenate(entries), np.concatenate(columns), ends
+    return j, k, sparse.csr_array(rows, shape=(len(j), L * L))

@@ -24,11 +24,13 @@ def by_site(state: State) -> np.ndarray | None:
 
 
 def listed(state: State) -> tuple[np.ndarray, np.ndarray]:
-    """The indices of the basis states that occur, and their probabilities."""
+    """The indices of the basis states that occur, and their probabilities. Their digits fit too."""
+    L, what = state.L, f"listing the configurations of the state at L={state.L}"
     if state.random is None:
         indices, amplitudes = state.support()
+        machine.require_memory(32 * L * len(indices), what)
         return indices, abs(amplitudes) ** 2
     up = state.random.up
-    size = state.site.dim**state.L if up is None else math.comb(state.L, up)
-    machine.require_memory(16 * size, f"listing the configurations of {state} at L={state.L}")
-    return np.arange(size) if up is None else sector(state.L, up), np.full(size, 1 / size)
+    size = state.site.dim**L if up is None else math.comb(L, up)
+    machine.require_memory(32 * L * size, what)
+    return np.arange(size) if up is None else sector(L, up), np.full(size, 1 / size)

@@ -1,119 +1,93 @@
-"""The leading order: ket and bra follow the same path, and probabilities move with M.
+"""The leading order: ket and bra follow the same path, and probabilities move with M."""
 
-There are three routes to the same numbers. Local kicks act site by site on a product state, at any
-time. The two in ``_walks`` go kick by kick, until nothing changes any more.
-"""
-
-import math
+from typing import Any
 
 import numpy as np
 
-from .._checks import machine
+from ..models._quantities import Quantity, Tabulated
 from ..models.basis import State
 from ..models.model import Model
-from ..models.observables import Product
-from . import _initial
-from ._readings import Readings, are_products
-from ._readings import Series as Series
-from ._readings import is_diagonal as is_diagonal
-from ._walks import coherent_layer, walk
+from . import _readings
+from ._coherences import before_layer, initial_mean
+from ._layers import layers
+from ._readings import Observables, Variables
+from ._walks import energy_by_digit, goes_site_by_site, walk  # noqa: F401
 from .classification import Classification
-from .markov import layers, site_transitions, site_unitary
 
 # Up to the first time it is quicker to step than to ask when the walk settles.
 _SOON, _MOST_STEPS = 10**5, 10**7
 
 
-def leading_order(
-    model: Model, state: State, steps: int | np.ndarray, observables: Readings
-) -> Series:
-    """Every variable of the result, at t = 0..steps or at the given times."""
-    times = steps if isinstance(steps, np.ndarray) else np.arange(steps + 1)
-    if rows := max((kick.rows or 0 for kick in model.kicks), default=0):
-        total: Series = {}
-        for k in range(rows):
-            for name, values in leading_order(model.row(k), state, times, observables).items():
-                total[name] = total.get(name, 0) + values / rows
-        return total
-    m, p = site_transitions(model), _initial.by_site(state)
-    if m is not None and p is not None and are_products(observables):
-        return _site_by_site(model, m, state, p, times, observables)
-    if times.max() > max(_SOON, 2 * len(times)):
-        verdict = Classification(model, None if state.digits is None else state)
-        times = settled(verdict, times)
-        if times.max() > _MOST_STEPS:
-            raise ValueError(
-                f"steps reaches beyond {_MOST_STEPS:,} periods, which this model would take one by "
-                f"one, as it relaxes only in {verdict.relaxation_time:.3g}; ask for earlier times, "
-                "or use rpa.classify(model, state).long_time() for the limit"
-            )
-    route = walk(model, state, observables)
-    stops, places = np.unique(times, return_inverse=True)
-    series = route.series(stops * len(route.moves))
-    return {name: values[places] for name, values in series.items()}
+def leading(model: Model, state: State, times: np.ndarray, observables: Observables) -> Variables:
+    """The variables at these times, averaged over the rows of kicks that differ by sample."""
+    rows = max((kick.rows or 0 for kick in model.kicks), default=0)
+    if not rows:
+        return _one_drive(model, state, times, observables)
+    mean: Variables = {}
+    for k in range(rows):
+        for name, values in _one_drive(model.row(k), state, times, observables).items():
+            mean[name] = mean.get(name, 0) + values / rows
+    return mean
 
 
-def settled(verdict: Classification, times: np.ndarray) -> np.ndarray:
-    """Times with the same leading order, none later than it takes to reach the final cycle."""
-    horizon = math.ceil(50 * verdict.relaxation_time) + 64
-    return np.minimum(times, horizon + (times - horizon) % verdict.period)
+def _one_drive(
+    model: Model, state: State, times: np.ndarray, observables: Observables
+) -> Variables:
+    period = layers(model)
+    coherent = [name for name, A in observables.items() if not _readings.is_diagonal(A)]
+    before = {}
+    if period and not model.durations[-1]:
+        for name in coherent:
+            before[f"{name}/before"] = before_layer(observables[name], model, period[-1])
+    to_read = {**observables, **before}
+
+    if times.max() > max(_SOON, 2 * len(times)) and not goes_site_by_site(model, state, to_read):
+        times = _within_reach(model, state, times)
+    stops = times * len(period)
+    if before:  # The walk stops a second time in each period, before its last kicks.
+        stops = np.append(stops, np.maximum(stops - 1, 0))
+    read = walk(model, state, to_read, stops)
+
+    count = len(times)
+    found = {name: values[:count] for name, values in read.items() if name not in before}
+    for name in coherent:
+        if before:
+            found[name] = np.where(times > 0, read[f"{name}/before"][count:], found[name])
+        if state.digits is None and state.random is None:
+            found[name][times == 0] = initial_mean(observables[name], model, state)
+    return found
 
 
-def energy_by_digit(model: Model, digits: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The mean fields and couplings, summed over the sites that start with each digit."""
-    fields, couplings = model.disorder.mean(model.L, model.boundary)
-    members = np.eye(max(model.site.dim, digits.max() + 1))[digits]
-    return fields @ members, members.T @ couplings @ members
+def _within_reach(model: Model, state: State, times: np.ndarray) -> np.ndarray:
+    """Times with the same leading order that a walk can reach one period at a time."""
+    verdict = Classification(model, None if state.digits is None else state)
+    times = settled(times, verdict.relaxation_time, verdict.period)
+    if times.max() > _MOST_STEPS:
+        raise ValueError(
+            f"steps reaches beyond {_MOST_STEPS:,} periods, which this model would take one by "
+            f"one, as it relaxes only in {verdict.relaxation_time:.3g}; ask for earlier times, "
+            "or use rpa.classify(model, state).long_time() for the limit"
+        )
+    return times
 
 
-def _advanced(m: np.ndarray, p: np.ndarray, times: np.ndarray) -> np.ndarray:
-    """m[j]^t p[j] over (t, j, digit), by repeated squaring."""
-    machine.require_memory(32 * p.size * len(times), f"{len(times)} times", "use fewer steps")
-    moved = np.repeat(p[:, None], len(times), axis=1)
-    for bit in range(int(times.max()).bit_length()):
-        chosen = times >> bit & 1 == 1
-        moved[:, chosen] = moved[:, chosen] @ m.mT
-        m = m @ m
-        m /= m.sum(axis=1, keepdims=True)  # Or the rounding error of the total doubles each time.
-    return moved.swapaxes(0, 1)
+def settled(times: np.ndarray, relaxation_time: float, period: int) -> np.ndarray:
+    """The times, each taken back by whole cycles to soon after the walk has relaxed."""
+    horizon = int(50 * relaxation_time) + 65
+    return np.minimum(times, horizon + (times - horizon) % period)
 
 
-def _site_by_site(
-    model: Model, m: np.ndarray, state: State, p: np.ndarray, times: np.ndarray, extra: Readings
-) -> Series:
-    L, dim, values = model.L, model.site.dim, model.site.values
-    # Sites with the same kick and the same start are of one kind, and are followed once.
-    own = p if m.ndim == 2 else np.hstack([p, m.reshape(L, -1)])
-    _, first, kinds = np.unique(own, axis=0, return_index=True, return_inverse=True)
-    m, p, kinds = np.broadcast_to(m, (L, dim, dim))[first], p[first], kinds.ravel()
-    now = _advanced(m, p, times)
-    means, count = now @ values, len(first)
-    fields, couplings = energy_by_digit(model, kinds)
-    local = means[:, kinds]
-    series = {
-        model.site.observable: local,
-        "energy": np.sum((fields[:count] + means @ couplings[:count, :count]) * means, axis=1),
-    }
-    if _initial.remembers(state):
-        series["autocorrelation"] = (_advanced(m, p * values, times) @ values)[:, kinds]
+# The rest is for programs that import ``rpa.leading``, and pass what ``read_observables`` returns.
 
-    # An operator that is not diagonal sees the coherences of the kick that ends the period.
-    unitaries, before = [np.asarray(site_unitary(layer)) for layer in layers(model)], np.eye(dim)
-    v = unitaries.pop() if coherent_layer(model) else before
-    for unitary in unitaries:
-        before = abs(unitary) ** 2 @ before
-    v, before = (np.broadcast_to(matrix, (L, dim, dim)) for matrix in (v, before))
-    earlier = _advanced(m, p, np.maximum(times - 1, 0)) if extra else now
-    for name, A in extra.items():
-        if not isinstance(A, Product):
-            series[name] = local[:, :, None] * local[:, None, :]
-            series[name][:, range(L), range(L)] = (now @ values**2)[:, kinds]
-            continue
-        series[name] = np.ones(len(times))
-        for j, factor in ((site - 1, factor) for site, factor in A.factors.items()):
-            start = p[kinds[j]] @ factor.diagonal()
-            if state.factors is not None:
-                start = np.vdot(state.factors[j], factor @ state.factors[j])
-            reading = (v[j].conj().T @ factor @ v[j]).diagonal().real @ before[j]
-            series[name] *= np.where(times == 0, start.real, earlier[:, kinds[j]] @ reading)
-    return series
+Series = Variables
+
+
+def leading_order(model: Model, state: State, steps: int, observables: Observables) -> Series:
+    """The variables at t = 0..steps."""
+    return leading(model, state, np.arange(steps + 1), _readings.read(observables, model, state))
+
+
+def is_diagonal(observable: Any) -> bool:
+    """Whether an observable, which may be a bare array, is a function of the basis state."""
+    is_bare = not isinstance(observable, Quantity)
+    return _readings.is_diagonal(Tabulated(observable) if is_bare else observable)

@@ -1,23 +1,28 @@
 """Three ways to find the cells of M: site by site, by particle number, or from M itself.
 
-Each describes the chain as a product of small Markov chains. A cell of M is a row of their cells,
-one from each range in ``choices``.
+Each describes the chain as a product of small Markov chains, whose cells are numbered together.
+A cell of M is a *row* of their cells, one from each range in ``choices``. At late times the state
+is a set of ``rows`` with ``weights``, each spread evenly over the basis states of its cell.
 """
 
 import math
+from collections import Counter
 from functools import reduce
-from itertools import combinations, dropwhile, product
+from itertools import combinations, product
+from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from .._checks import machine
-from ..models.basis import State, digits_of
+from ..models.basis import State, count_up, digits_of
 from ..models.model import Model
 from . import _fermions as fermions
 from . import _initial
-from ._graph import NEGLIGIBLE, Cells, find_cells, slowest_mode
-from .markov import layers, site_unitary, transition_matrix
+from ._graph import NEGLIGIBLE, find_cells, slowest_mode
+from ._layers import in_turn, layers, site_unitary
+from ._probes import kron
+from .markov import transition_matrix
 
 _LARGEST_MINOR_MATRIX = 300
 
@@ -26,58 +31,95 @@ class Partition:
     """The cells of any model, from its dense M."""
 
     def __init__(self, model: Model, matrix: np.ndarray) -> None:
-        self.model, self.matrix = model, matrix
-        self.cells: Cells = find_cells(matrix)
-        self.sizes: list[int] = np.bincount(self.cells.of).tolist()
+        self.model, self.matrix, self.cells = model, matrix, find_cells(matrix)
+        self.sizes = np.bincount(self.cells.of).tolist()
         self.choices = [range(len(self.sizes))]
 
-    def sample(self, state: State) -> tuple[np.ndarray, np.ndarray]:
-        """Digits of basis states, and probabilities that give each cell as much as the state."""
-        indices, weights = _initial.listed(state)
-        machine.require_memory(32 * state.L * len(indices), f"classifying {state} at L={state.L}")
-        return digits_of(indices, state.site.dim, state.L), weights
+    def locate(self, indices: np.ndarray) -> np.ndarray:
+        """The row of each basis state."""
+        return self.cells.of[indices, None]
 
-    def locate(self, digits: np.ndarray) -> np.ndarray:
-        """The row of cells of each basis state."""
-        places = self.model.site.dim ** np.arange(self.model.L)[::-1]
-        return self.cells.of[digits @ places][:, None]
+    def weigh(self, state: State) -> tuple[np.ndarray, np.ndarray]:
+        """The rows and weights of a state. A row may come twice, and a weight may be zero."""
+        indices, weights = _initial.listed(state)
+        return self.locate(indices), weights
 
     def slowest(self, cells: np.ndarray) -> tuple[float, bool]:
         """The largest |λ| < 1 in the classes of these cells, and whether all modes were seen."""
-        labels, moduli = self.cells.label[self.cells.of], []
-        for label in np.unique(self.cells.label[cells]):
-            members = np.flatnonzero(labels == label)
-            period = self.cells.period[self.cells.of[members[0]]]
+        classes = dict(zip(self.cells.label[cells], self.cells.period[cells], strict=True))
+        label_of_state, moduli = self.cells.label[self.cells.of], []
+        for label, period in classes.items():
+            members = label_of_state == label
             moduli.append(slowest_mode(self.matrix[np.ix_(members, members)], period))
         return max(moduli), True
 
-    def keys(self, rows: np.ndarray) -> np.ndarray:
-        """One integer for each row."""
-        base, width = max(map(len, self.choices)), len(self.choices)
-        places = np.arange(width)[::-1].astype(int if base**width < 2**63 else object)
-        return (rows - [cells[0] for cells in self.choices]) @ base**places
+    def periods(self, rows: np.ndarray) -> np.ndarray:
+        """The period of each row, which is the lcm of those of its cells."""
+        return np.lcm.reduce(self.cells.period[rows], axis=1)
+
+    def count_all_classes(self) -> dict[int, int]:
+        """The number of classes of each period. A class of period p holds p rows."""
+        rows = {1: 1}  # The number of rows of each period, for ever longer rows
+        for cells in self.choices:
+            longer: Counter[int] = Counter()
+            for period, cell in product(rows, cells):
+                longer[math.lcm(period, self.cells.period[cell])] += rows[period]
+            rows = longer
+        return {period: rows[period] // period for period in sorted(rows)}
+
+    def classes(self, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """A row from each class that occurs among these, and the class 0, 1, ... of each row."""
+        # The rows of a class follow one another, so they share the smallest key on their way.
+        later, smallest = rows, self._keys(rows)
+        for _ in range(1, self.periods(rows).max()):
+            later = self.cells.successor[later]
+            smallest = np.minimum(smallest, self._keys(later))
+        _, first, labels = np.unique(smallest, return_index=True, return_inverse=True)
+        return rows[first], labels
+
+    def _keys(self, rows: np.ndarray) -> np.ndarray:
+        """One integer for each row, whose digits are its cells."""
+        base = max(map(len, self.choices))
+        fits = base ** len(self.choices) < 2**63
+        keys = np.zeros(len(rows), dtype=int if fits else object)
+        for column, cells in zip(rows.T, self.choices, strict=True):
+            keys = keys * base + (column - cells.start)
+        return keys
 
     def basis(self) -> np.ndarray:
-        """The digits of all basis states."""
-        model = self.model
-        machine.require_memory(32 * model.L * model.dim, f"listing the basis of L={model.L}")
-        return digits_of(np.arange(model.dim), model.site.dim, model.L)
+        """The indices of all basis states, whose digits fit in memory too."""
+        L, dim = self.model.L, self.model.dim
+        machine.require_memory(32 * L * dim, f"listing the basis of L={L}")
+        return np.arange(dim)
 
-    def distribution(self, rows: np.ndarray, weights: np.ndarray) -> np.ndarray:
-        """The probability of every basis state, when each weight is spread evenly on its cell."""
-        keys = self.keys(self.locate(self.basis()))
+    def probabilities(self, rows: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        """The probability of every basis state."""
+        keys = self._keys(self.locate(self.basis()))
         sizes = np.bincount(keys)
-        return np.bincount(self.keys(rows), weights, len(sizes))[keys] / sizes[keys]
+        return np.bincount(self._keys(rows), weights, len(sizes))[keys] / sizes[keys]
+
+    def _mixture(self, rows: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, ...]:
+        """The state as a mixture of products: ``table``, ``entries`` and ``weights``.
+
+        In product n, which has weights[n], site j has the probabilities table[entries[n, j]].
+        """
+        dim = self.model.site.dim
+        digits = digits_of(self.basis(), dim, self.model.L)
+        return np.eye(dim), digits, self.probabilities(rows, weights)
 
     def moments(self, rows: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """⟨O_j⟩, and ⟨O_j O_k⟩ for j ≠ k, in that distribution."""
-        values, p = self.model.site.values[self.basis()], self.distribution(rows, weights)
-        return p @ values, (values.T * p) @ values
+        """⟨O_j⟩ and ⟨O_j O_k⟩."""
+        table, entries, weights = self._mixture(rows, weights)
+        values = self.model.site.values
+        means = (table @ values)[entries]
+        pairs = (means.T * weights) @ means
+        np.fill_diagonal(pairs, weights @ (table @ values**2)[entries])
+        return weights @ means, pairs
 
-    def product(self, rows: np.ndarray, weights: np.ndarray, factors: dict) -> float:
+    def mean(self, rows: np.ndarray, weights: np.ndarray, factors: dict) -> float:
         """The mean of Π_j factors[j][digit of site j], with sites counted from 0."""
-        digits, p = self.basis(), self.distribution(rows, weights)
-        return float(np.sum(p * math.prod(f[digits[:, j]] for j, f in factors.items())))
+        table, entries, weights = self._mixture(rows, weights)
+        return np.sum(weights * math.prod((table @ f)[entries[:, j]] for j, f in factors.items()))
 
 
 class BySite(Partition):
@@ -85,62 +127,60 @@ class BySite(Partition):
 
     def __init__(self, model: Model, m: np.ndarray) -> None:
         dim = model.site.dim
-        stack = m.reshape(-1, dim, dim)
-        machine.require_memory(32 * (len(stack) * dim) ** 2, f"classifying L={model.L} sites")
-        super().__init__(model, sparse.block_diag(list(stack)).toarray())
-        self.offsets = np.arange(model.L) % len(stack) * dim
-        own = [range(min(of), max(of) + 1) for of in self.cells.of.reshape(-1, dim).tolist()]
-        self.choices = own * (model.L // len(stack))
+        distinct = list(m.reshape(-1, dim, dim))
+        machine.require_memory(32 * (len(distinct) * dim) ** 2, f"classifying L={model.L} sites")
+        super().__init__(model, sparse.block_diag(distinct).toarray())
+        self.cell_of = np.resize(self.cells.of, (model.L, dim))  # (site, digit)
+        self.choices = [range(min(cells), max(cells) + 1) for cells in self.cell_of.tolist()]
 
-    def sample(self, state: State) -> tuple[np.ndarray, np.ndarray]:
+    def locate(self, indices: np.ndarray) -> np.ndarray:
+        L, dim = self.cell_of.shape
+        return self.cell_of[range(L), digits_of(indices, dim, L)]
+
+    def weigh(self, state: State) -> tuple[np.ndarray, np.ndarray]:
         if max(map(len, self.choices)) == 1:
-            return np.zeros((1, state.L), dtype=int), np.ones(1)
-        if (p := _initial.by_site(state)) is None:
-            return super().sample(state)
-        # One digit stands for each of a site's cells.
-        cells = self.cells.of[self.offsets[:, None] + np.arange(p.shape[1])]
-        same = cells[:, :, None] == cells[:, None, :]
-        p = np.einsum("jab,jb->ja", same, p) * ~np.tril(same, -1).any(axis=2)
-        held = [np.flatnonzero(row > NEGLIGIBLE).tolist() for row in p]
+            return self.cell_of.T[:1], np.ones(1)
+        p = _initial.by_site(state)
+        if p is None:
+            return super().weigh(state)
+        occupied, weights = [], []  # for each site
+        for cells, probabilities in zip(self.cell_of, p, strict=True):
+            by_cell = np.bincount(cells, probabilities)
+            occupied.append(np.flatnonzero(by_cell > NEGLIGIBLE))
+            weights.append(by_cell[occupied[-1]])
         what, advice = f"listing the classes of {state}", "classify(model) counts them all"
-        machine.require_memory(64 * state.L * math.prod(map(len, held)), what, advice)
-        digits = np.array(list(product(*held)))
-        return digits, p[np.arange(state.L), digits].prod(axis=1)
+        machine.require_memory(64 * state.L * math.prod(map(len, occupied)), what, advice)
+        return np.array(list(product(*occupied))), kron(weights)
 
-    def locate(self, digits: np.ndarray) -> np.ndarray:
-        return self.cells.of[digits + self.offsets]
-
-    def _means(self, diagonal: np.ndarray) -> np.ndarray:
-        return np.bincount(self.cells.of, np.resize(diagonal, len(self.matrix))) / self.sizes
-
-    def moments(self, rows: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        values = self._means(self.model.site.values)[rows]
-        return weights @ values, (values.T * weights) @ values
-
-    def product(self, rows: np.ndarray, weights: np.ndarray, factors: dict) -> float:
-        means = math.prod(self._means(f)[rows[:, j]] for j, f in factors.items())
-        return float(np.sum(weights * means))
+    def _mixture(self, rows: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, ...]:
+        members = np.zeros((len(self.sizes), self.model.site.dim))
+        np.put_along_axis(members, self.cell_of, 1, axis=0)
+        return members / members.sum(axis=1, keepdims=True), rows, weights
 
 
 class ByNumber(Partition):
     """Hopping that connects every sector, with or without a flip: the cells are the sectors."""
 
-    def __init__(self, model: Model, one_particle: list[list[np.ndarray]], flips: bool) -> None:
+    def __init__(self, model: Model, one_particle: list[list[Any]], flips: bool) -> None:
         identity = np.eye(model.L + 1)
         super().__init__(model, identity[::-1] if flips else identity)
-        self.one_particle = one_particle
-        self.up = np.argsort(self.cells.of).tolist()
+        self.one_particle = one_particle  # The g of each hopping kick, for each parity
+        self.up = np.argsort(self.cells.of).tolist()  # of each cell
         self.sizes = [math.comb(model.L, up) for up in self.up]
 
-    def sample(self, state: State) -> tuple[np.ndarray, np.ndarray]:
-        if state.amplitudes is not None:
-            return super().sample(state)
-        p, numbers = _initial.by_site(state), np.array(sorted(state.numbers()))
-        weights = np.ones(1) if p is None else reduce(np.convolve, p[:, ::-1])[numbers]
-        return (np.arange(state.L) >= numbers[:, None]).astype(int), weights
+    def locate(self, indices: np.ndarray) -> np.ndarray:
+        return super().locate(count_up(indices, self.model.L))
 
-    def locate(self, digits: np.ndarray) -> np.ndarray:
-        return self.cells.of[np.sum(digits == 0, axis=1)][:, None]
+    def weigh(self, state: State) -> tuple[np.ndarray, np.ndarray]:
+        p = _initial.by_site(state)
+        if p is not None:
+            by_up = reduce(np.convolve, p[:, ::-1])
+        elif state.random is not None:
+            by_up = np.eye(state.L + 1)[state.random.up]
+        else:
+            indices, weights = _initial.listed(state)
+            by_up = np.bincount(count_up(indices, state.L), weights, state.L + 1)
+        return self.cells.of[:, None], by_up
 
     def slowest(self, cells: np.ndarray) -> tuple[float, bool]:
         """Correlations of k particles evolve by the squared k×k minors of g, in any sector.
@@ -148,79 +188,79 @@ class ByNumber(Partition):
         They hold all the modes once k reaches the number of particles, or of holes.
         """
         L, moduli, complete = self.model.L, [0.0], True
-        numbers = [self.up[cell] for cell in np.unique(cells)]
+        numbers = [self.up[cell] for cell in cells]
         for parity, kicks in enumerate(self.one_particle):
             needed = max((min(up, L - up) for up in numbers if up % 2 == parity), default=0)
             k = min(needed, 1)
             while k < needed and math.comb(L, k + 1) <= _LARGEST_MINOR_MATRIX:
                 k += 1
             if k:
-                moduli.append(slowest_mode(_chained([_squared_minors(g, k) for g in kicks])))
+                moduli.append(slowest_mode(in_turn([_squared_minors(g, k) for g in kicks])))
             complete &= k == needed
         return max(moduli), complete
 
     def moments(self, rows: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         L, values = self.model.L, self.model.site.values
-        one = self.product(rows, weights, {0: values})
-        two = self.product(rows, weights, {0: values, 1: values})
-        return np.full(L, one), np.full((L, L), two)
+        pairs = np.full((L, L), self.mean(rows, weights, {0: values, 1: values}))
+        np.fill_diagonal(pairs, self.mean(rows, weights, {0: values**2}))
+        return np.full(L, self.mean(rows, weights, {0: values})), pairs
 
-    def product(self, rows: np.ndarray, weights: np.ndarray, factors: dict) -> float:
+    def mean(self, rows: np.ndarray, weights: np.ndarray, factors: dict) -> float:
         # by_up[n] sums the product over the ways to put n up spins on the sites of the factors.
         by_up = reduce(np.convolve, [f[::-1] for f in factors.values()], np.ones(1))
-        rest = self.model.L - len(factors)
-        return sum(
-            weight * term * (math.comb(rest, self.up[cell] - n) / self.sizes[cell])
-            for cell, weight in zip(rows[:, 0], weights, strict=True)
-            for n, term in enumerate(by_up[: self.up[cell] + 1])
-        )
+        others, total = self.model.L - len(factors), 0.0
+        for cell, weight in zip(rows[:, 0], weights, strict=True):
+            up = self.up[cell]
+            for n, summed in enumerate(by_up[: up + 1]):
+                total += weight * summed * (math.comb(others, up - n) / self.sizes[cell])
+        return total
 
 
 def _squared_minors(g: np.ndarray, k: int) -> np.ndarray:
-    if k == 1:
-        return abs(g) ** 2
     subsets = np.array(list(combinations(range(len(g)), k)))
     with np.errstate(divide="ignore", invalid="ignore"):  # LAPACK flags exactly singular minors
         return abs(np.linalg.det(g[subsets[:, None, :, None], subsets[None, :, None, :]])) ** 2
 
 
-def _chained(matrices: list[np.ndarray]) -> np.ndarray:
-    """The product of matrices that act in the order given."""
-    return reduce(lambda done, matrix: matrix @ done, matrices)
-
-
 def partition(model: Model) -> Partition:
     """The cheapest description of the cells of M that is exact for this model."""
+    return _without_matrix(model) or Partition(model, transition_matrix(model))
+
+
+def _without_matrix(model: Model) -> Partition | None:
+    """A description at any L, if local kicks and hopping do not interfere."""
     m, hops, uniform = np.eye(model.site.dim), [], True
     for layer in layers(model):
         # Phases at either end of a layer change no probability.
-        kicks = list(dropwhile(lambda kick: kick.is_diagonal(model), layer))
-        kicks = list(dropwhile(lambda kick: kick.is_diagonal(model), kicks[::-1]))[::-1]
-        local = [kick for kick in kicks if kick.site_unitary() is not None]
-        others = [kick for kick in kicks if kick.site_unitary() is None]
+        moving = [k for k, kick in enumerate(layer) if not kick.is_diagonal(model)]
+        if not moving:
+            continue
+        local, others = [], []
+        for kick in layer[moving[0] : moving[-1] + 1]:
+            (others if kick.site_unitary() is None else local).append(kick)
         if others:
             interfering = len(others) > 1 or any(kick.number_rule(model) is None for kick in local)
             if interfering or not fermions.is_free(model, others[0]):
-                return Partition(model, transition_matrix(model))
-            hops.append(others[0])
-        if local and (unitary := site_unitary(local)) is not None:
-            m = abs(unitary) ** 2 @ m
-            uniform &= unitary.ndim == 2 or np.ptp(abs(unitary), axis=0).max() < 1e-14
+                return None
+            hops += others
+        if local:
+            moduli = abs(np.asarray(site_unitary(local)))
+            m = moduli**2 @ m
+            uniform &= moduli.ndim == 2 or np.ptp(moduli, axis=0).max() < 1e-14
     if not hops:
         return BySite(model, m)
     if not uniform:
-        return Partition(model, transition_matrix(model))
+        return None
     m = m.reshape(-1, 2, 2)[0]
-    cells = find_cells(m)
-    if len(cells.period) == 1:
+    periods = find_cells(m).period
+    if len(periods) == 1:
         # A partial turn of every spin connects everything. Hopping cannot slow that down, and
         # cannot speed up the decay of the total magnetization, so m also gives the slowest mode.
         return BySite(model, m)
-    machine.require_memory(160 * len(hops) * model.L**2, f"the hopping matrix of L={model.L}")
-    one_particle = [[np.asarray(hop.single_particle(model, up)) for hop in hops] for up in (0, 1)]
+    one_particle = [[hop.single_particle(model, up) for hop in hops] for up in (0, 1)]
     # If one particle mixes over all sites, then g and the diagonal phases generate all of U(L),
     # which acts irreducibly on every sector. It fails to mix only at special J on short chains.
     for unitaries in one_particle:
-        if len(find_cells(_chained([abs(g) ** 2 for g in unitaries])).period) > 1:
-            return Partition(model, transition_matrix(model))
-    return ByNumber(model, one_particle, flips=cells.period[0] == 2)
+        if len(find_cells(in_turn(np.abs(unitaries) ** 2)).period) > 1:
+            return None
+    return ByNumber(model, one_particle, flips=periods[0] == 2)

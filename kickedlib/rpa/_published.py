@@ -2,7 +2,7 @@
 
 Each printed summand depends on its times only through the gap n = b − a and a factor
 cos^(t−n−2) 2h. That factor and the printed ranges of the sums belong to the diagram; the rest is
-here. ``tests/test_rpa_diagrams.py`` holds the sums in their printed variables.
+here. ``tests/rpa/test_diagrams.py`` holds the sums in their printed variables.
 """
 
 import numpy as np

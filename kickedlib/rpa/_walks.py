@@ -1,202 +1,193 @@
-"""The leading order kick by kick: on the moments of one and two sites, or on all probabilities."""
+"""The random walk M, by the cheapest of three routes to the same numbers.
 
-from collections.abc import Callable
-from functools import partial
-from typing import Any, NamedTuple
+Each route gives the variables after the numbers of layers in ``stops``, in any order. It knows
+only probabilities, and so reads only the diagonal of an observable.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
-from scipy import sparse
 
 from .._checks import machine
-from ..models._reach import Reach, reachable
-from ..models.basis import State, count_up, digits_of
+from ..models._quantities import Operator, Sum
+from ..models._reach import reachable
+from ..models.basis import State, digits_of
 from ..models.model import Model, energies
-from ..models.observables import Correlations, Product, restricted
 from . import _fermions as fermions
 from . import _initial
-from ._probes import kron, on_sites
-from ._readings import Readings, Series, are_products, is_diagonal
-from .markov import Layer, layer_unitary, layers, site_unitary
+from ._layers import Move, each_site, in_turn, layers, probability_move
+from ._readings import Observables, Variables, diagonal_products
+from .markov import site_unitaries
 
 
-class Walk(NamedTuple):
-    """A start, what each layer does to it, and how to read it given what it was a layer earlier."""
-
-    start: Any
-    moves: list[Callable[[Any], Any]]
-    read: Callable[[Any, Any], dict[str, Any]]
-
-    def series(self, stops: np.ndarray) -> Series:
-        """The readings after each of these increasing numbers of layers."""
-        now, before, done = self.start, None, 0
-        series = {
-            name: np.empty((len(stops), *np.shape(value)))
-            for name, value in self.read(now, None).items()
-        }
-        for row, stop in enumerate(stops.tolist()):
-            for k in range(done, stop):
-                before, now = now, self.moves[k % len(self.moves)](now)
-            for name, value in self.read(now, before).items():
-                series[name][row] = value
-            done = stop
-        return series
+def walk(model: Model, state: State, observables: Observables, stops: np.ndarray) -> Variables:
+    """The variables of the leading order, after each of these numbers of layers."""
+    if goes_site_by_site(model, state, observables):
+        return _site_by_site(model, state, observables, stops)
+    if _widest(observables) <= 2 and fermions.applies(model):
+        return _moments(model, state, observables, stops)
+    return _all_states(model, state, observables, stops)
 
 
-def walk(model: Model, state: State, observables: Readings) -> Walk:
-    """The cheaper of the two routes."""
-    closed = are_products(observables) and all(
-        is_diagonal(A) and len(getattr(A, "factors", ())) <= 2 for A in observables.values()
-    )
-    route = (_moments if closed and fermions.applies(model) else _all_states)(
-        model, state, observables
-    )
-    return route if route.moves else route._replace(moves=[lambda same: same])
+def goes_site_by_site(model: Model, state: State, observables: Observables) -> bool:
+    """Whether the sites are independent walkers, for which a late time costs little."""
+    independent = site_unitaries(model) is not None and _initial.by_site(state) is not None
+    return independent and _widest(observables) < math.inf
 
 
-def coherent_layer(model: Model) -> Layer:
-    """The kicks at the very end of the period, whose coherences no free evolution has erased."""
-    return [] if model.durations[-1] else layers(model)[-1]
+def _widest(observables: Observables) -> float:
+    """The most sites in any product, or infinity if some operator is not a sum of products."""
+    widths = [0]
+    for A in observables.values():
+        if isinstance(A, Sum):
+            widths += map(len, A.products)
+        elif isinstance(A, Operator):
+            return math.inf
+    return max(widths)
 
 
-def _moments(model: Model, state: State, observables: Readings) -> Walk:
-    start = fermions.initial_moments(state)
+def follow(
+    start: np.ndarray, moves: Sequence[Move], read: Callable[[Any], dict], stops: np.ndarray
+) -> Variables:
+    """Make the moves in turn, over and over, and read what has become of the start at each stop."""
+    distinct, rows = np.unique(stops, return_inverse=True)
+    found = {name: np.empty((len(distinct), *np.shape(x))) for name, x in read(start).items()}
+    now, done = start, 0
+    for row, stop in enumerate(distinct.tolist()):
+        for k in range(done, stop):
+            now = moves[k % len(moves)](now)
+        done = stop
+        for name, value in read(now).items():
+            found[name][row] = value
+    return {name: values[rows] for name, values in found.items()}
+
+
+def energy_by_digit(model: Model, digits: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The mean fields and couplings, summed over the sites that start with each digit."""
     fields, couplings = model.disorder.mean(model.L, model.boundary)
-    # On two levels, O = centre + half σ.
-    centre, half = model.site.values.mean(), model.site.step / 2
-    offset = centre * fields.sum() + centre**2 * couplings.sum()
-    slopes = half * (fields + centre * (couplings.sum(axis=0) + couplings.sum(axis=1)))
-    first, remembers = start[0].sum(axis=0)[:, 0], _initial.remembers(state)
+    members = np.eye(max(model.site.dim, digits.max() + 1))[digits]
+    return fields @ members, members.T @ couplings @ members
 
-    def product(a: np.ndarray, b: np.ndarray, ab: np.ndarray) -> np.ndarray:
-        return centre**2 + centre * half * (a + b) + half**2 * ab
 
-    def read(moments: fermions.Moments, _: Any) -> dict[str, Any]:
-        columns, two = (moment.sum(axis=0) for moment in moments)
-        one = columns[:, 0]
-        found = {
-            model.site.observable: centre + half * one,
-            "energy": offset + slopes @ one + half**2 * np.vdot(couplings, two),
-        }
+def _site_by_site(
+    model: Model, state: State, observables: Observables, stops: np.ndarray
+) -> Variables:
+    """Local kicks on independent sites. Those with one start and the same kicks are one *kind*."""
+    L, values = model.L, model.site.values
+    start: Any = _initial.by_site(state)
+    transitions = [abs(v) ** 2 for v in site_unitaries(model)]  # type: ignore[union-attr]
+    traits = np.hstack([start, *(m.reshape(L, -1) for m in transitions if m.ndim == 3)])
+    _, examples, kind = np.unique(traits, axis=0, return_index=True, return_inverse=True)
+    start, kind = start[examples], kind.ravel()
+    transitions = [each_site(m, L)[examples] for m in transitions]
+    machine.require_memory(32 * start.size * len(stops), f"{len(stops)} times", "use fewer steps")
+
+    p = _advanced(start, transitions, stops)  # (stop, kind, digit)
+    means = p @ values
+    local = means[:, kind]
+    fields, couplings = energy_by_digit(model, kind)
+    kinds = slice(len(examples))
+    energy = np.vecdot(fields[kinds] + means @ couplings[kinds, kinds], means)
+    found = {model.site.observable: local, "energy": energy}
+    if _initial.remembers(state):
+        found["autocorrelation"] = (_advanced(start * values, transitions, stops) @ values)[:, kind]
+    for name, A in observables.items():
+        if isinstance(A, Sum):
+            found[name] = np.zeros(len(stops))
+            for factors in diagonal_products(A):
+                found[name] += math.prod(p[:, kind[j]] @ f for j, f in factors.items())
+        else:
+            found[name] = local[:, :, None] * local[:, None, :]
+            found[name][:, range(L), range(L)] = (p @ values**2)[:, kind]
+    return found
+
+
+def _advanced(start: np.ndarray, transitions: list[np.ndarray], stops: np.ndarray) -> np.ndarray:
+    """p[stop, kind, digit], by repeated squaring for whole periods, and then layer by layer."""
+    periods, further = np.divmod(stops, len(transitions))
+    p = np.repeat(start[:, None], len(stops), axis=1)
+    power = in_turn(transitions)
+    for _ in range(int(periods.max()).bit_length()):
+        odd = periods % 2 == 1
+        p[:, odd] = p[:, odd] @ power.mT
+        periods //= 2
+        power = power @ power
+        power /= power.sum(axis=1, keepdims=True)  # Or the total's rounding error keeps doubling.
+    for k, m in enumerate(transitions):
+        p[:, further > k] = p[:, further > k] @ m.mT
+    return p.swapaxes(0, 1)
+
+
+def _moments(model: Model, state: State, observables: Observables, stops: np.ndarray) -> Variables:
+    """Hopping and local kicks, through the ⟨σ_a σ_b⟩ of ``_fermions``. There σ_L is always 1."""
+    L, remembers = model.L, _initial.remembers(state)
+    fields, couplings = model.disorder.mean(L, model.boundary)
+    centre, half = model.site.values.mean(), model.site.step / 2  # O = centre + half σ
+    products = {name: diagonal_products(A) for name, A in observables.items() if isinstance(A, Sum)}
+
+    def read(by_parity: np.ndarray) -> dict:
+        spins = by_parity.sum(axis=0)
+        means = centre + half * spins[L]
+        pairs = half**2 * spins
+        if centre:
+            pairs += centre * (means[:, None] + means - centre)
+        local, among_sites = means[:L], pairs[:L, :L]
+        energy = fields @ local + np.vdot(couplings, among_sites)
+        found = {model.site.observable: local, "energy": energy}
         if remembers:
-            found["autocorrelation"] = product(first, one, columns.diagonal(1))
-        for name, A in observables.items():
-            if isinstance(A, Correlations):
-                found[name] = product(one[:, None], one, two + two.T + np.eye(model.L))
+            found["autocorrelation"] = pairs.diagonal(L + 1)
+        for name in observables:
+            if name in products:
+                found[name] = sum(_pair_mean(factors, spins, L) for factors in products[name])
             else:
-                found[name] = _read_moments(A, one, two)
+                found[name] = among_sites
         return found
 
-    return Walk(start, fermions.moves(model), read)
+    return follow(fermions.initial_moments(state), fermions.moves(model), read, stops)
 
 
-def _read_moments(product: Product, one: np.ndarray, two: np.ndarray) -> float:
+def _pair_mean(factors: dict[int, np.ndarray], spins: np.ndarray, L: int) -> float:
     """The mean of a diagonal product on at most two sites, each factor being a + b σ."""
-    sites = [site - 1 for site in product.factors]
-    parts = [[(A[0, 0] + A[1, 1]) / 2, (A[0, 0] - A[1, 1]) / 2] for A in product.factors.values()]
-    known = [1.0, *one[sites[::-1]], *([two[sites[0], sites[1]]] if len(sites) == 2 else [])]
-    return float(np.dot(kron(parts), known).real)
+    linear = [(j, (up + down) / 2, (up - down) / 2) for j, (up, down) in factors.items()]
+    (j, a, b), (k, c, d), *_ = *linear, (L, 1, 0), (L, 1, 0)  # A missing factor is 1.
+    return a * c + b * c * spins[j, L] + a * d * spins[k, L] + b * d * spins[j, k]
 
 
-def _all_states(model: Model, state: State, observables: Readings) -> Walk:
-    reach = reachable(model, state).at_any_time(model)
+def _all_states(
+    model: Model, state: State, observables: Observables, stops: np.ndarray
+) -> Variables:
+    """Anything, through the probability of every basis state that can be reached."""
+    reach, remembers = reachable(model, state).at_any_time(model), _initial.remembers(state)
     machine.require_memory(
-        (72 if _initial.remembers(state) else 40) * model.L * reach.size,
+        (72 if remembers else 40) * model.L * reach.size,
         f"following the probability of every basis state at L={model.L}",
         "use a smaller L; with hopping kicks, any L allows products such as 'z1' and 'z1 z2'",
     )
     indices = reach.sorted_indices()
-    values = model.site.values[digits_of(indices, model.site.dim, model.L)]
+    values = model.site.values[digits_of(indices, model.site.dim, model.L)]  # (state, site)
     levels = energies(model, model.disorder.mean(model.L, model.boundary), indices)
-    held, weights = _initial.listed(state)
-    p = np.zeros(len(indices))
-    p[np.searchsorted(indices, held)] = weights
+    diagonals = {
+        name: A.matrix(model, indices).diagonal().real
+        for name, A in observables.items()
+        if isinstance(A, Operator)
+    }
 
-    # A diagonal is read after the last layer, and V†AV before it if A can see V's coherences.
-    at_first, after, pulled = {}, {}, {}
-    for name, observable in observables.items():
-        if isinstance(observable, Correlations):
-            continue
-        A = restricted(observable, model, indices)
-        after[name] = A.diagonal().real
-        if state.random is None:
-            vector = np.zeros(len(indices), dtype=complex)
-            vector[np.searchsorted(indices, held)] = state.support()[1]
-            at_first[name] = np.vdot(vector, A @ vector).real
-        if coherent_layer(model) and not is_diagonal(observable):
-            pulled[name] = _pulled_back(model, A, reach, indices)
+    occupied, weights = _initial.listed(state)
+    start = np.zeros((1, reach.size))
+    start[0, np.searchsorted(indices, occupied)] = weights
+    if remembers:  # Then each site's first value travels with the probabilities, in a further row.
+        start = np.vstack([start, start * values.T])
 
-    def read(now: list[np.ndarray], before: list[np.ndarray] | None) -> dict[str, Any]:
-        p, *weighted = now
+    def read(rows: np.ndarray) -> dict:
+        p = rows[0]
         found = {model.site.observable: p @ values, "energy": p @ levels}
-        if weighted:
-            found["autocorrelation"] = np.einsum("jn,nj->j", weighted, values)
+        if remembers:
+            found["autocorrelation"] = np.vecdot(rows[1:], values.T)
         for name in observables:
-            found[name] = p @ after[name] if name in after else (values.T * p) @ values
-        if before is None:
-            return found | at_first
-        return found | {name: before[0] @ reading for name, reading in pulled.items()}
+            found[name] = p @ diagonals[name] if name in diagonals else (values.T * p) @ values
+        return found
 
-    def on_each(move: Callable[[np.ndarray], np.ndarray]) -> Callable[[list], list]:
-        return lambda distributions: list(map(move, distributions))
-
-    # For the autocorrelation, each site's first value travels with the probabilities.
-    start = [p, *(p * values.T if _initial.remembers(state) else ())]
-    moves = [on_each(_move(model, layer, reach, indices)) for layer in layers(model)]
-    return Walk(start, moves, read)
-
-
-def _site_blocks(v: np.ndarray, reach: Reach) -> list[np.ndarray]:
-    """Each site's unitary, among the digits that the site can reach."""
-    stack = np.broadcast_to(v, (reach.L, *v.shape[-2:]))
-    return [own[np.ix_(digits, digits)] for own, digits in zip(stack, reach.digits, strict=True)]
-
-
-def _move(
-    model: Model, layer: Layer, reach: Reach, indices: np.ndarray
-) -> Callable[[np.ndarray], np.ndarray]:
-    """The action of one layer on the probabilities of these basis states."""
-    v = site_unitary(layer)
-    if v is not None and reach.numbers is None:
-        return partial(on_sites, [abs(block) ** 2 for block in _site_blocks(v, reach)])
-    if v is not None:
-        # In number sectors a local layer keeps every spin, or flips all, which reverses the order.
-        return np.copy if v.flat[0] else np.flip
-    parts = [np.arange(len(indices))]
-    if all(kick.number_rule(model) == "keeps" for kick in layer):
-        numbers = count_up(indices, model.L)
-        parts = sorted((np.flatnonzero(numbers == n) for n in set(numbers)), key=len, reverse=True)
-    blocks = [abs(layer_unitary(model, layer, indices[part])) ** 2 for part in parts]
-
-    def move(p: np.ndarray) -> np.ndarray:
-        moved = np.empty_like(p)
-        for part, block in zip(parts, blocks, strict=True):
-            moved[part] = block @ p[part]
-        return moved
-
-    return move
-
-
-def _pulled_back(
-    model: Model, A: sparse.csr_array, reach: Reach, indices: np.ndarray
-) -> np.ndarray:
-    """The diagonal of V†AV, for the layer V that ends the period."""
-    layer = coherent_layer(model)
-    v = site_unitary(layer)
-    if v is None:
-        V = layer_unitary(model, layer, indices)
-        return np.einsum("ba,ba->a", V.conj(), A @ V).real
-    if reach.numbers is not None:
-        return _move(model, layer, reach, indices)(A.diagonal().real)
-    # Entries of A that shift the same digits by the same amounts transform together, site by site.
-    blocks, entries = _site_blocks(v, reach), A.tocoo()
-    dims = np.array([len(block) for block in blocks])
-    places = reach.size // np.cumprod(dims)
-    rows, columns = (side.astype(np.int64) for side in entries.coords)
-    shifts = sum((rows // n - columns // n) % dim * n for n, dim in zip(places, dims, strict=True))
-    by_shift = sparse.csr_array((entries.data, (shifts, columns)), shape=A.shape)
-    diagonal = np.zeros(reach.size)
-    for shift in np.unique(shifts):
-        steps = zip(blocks, shift // places % dims, strict=True)
-        factors = [(np.roll(block, -step, axis=0).conj() * block).T for block, step in steps]
-        diagonal += on_sites(factors, by_shift[[shift]].toarray()).real
-    return diagonal
+    moves = [probability_move(model, layer, reach) for layer in layers(model)]
+    return follow(start, moves, read, stops)

@@ -12,15 +12,16 @@ import numpy as np
 import xarray as xr
 
 from .._checks import machine
+from ..models._quantities import Operator, Sum
 from ..models.basis import State, read_state
 from ..models.model import Model
-from ..models.observables import Correlations, Product
 from ..runs.results import attributes, time_series
 from . import _readings
 from ._couplings import doubt
 from ._graph import NEGLIGIBLE
+from ._layers import check_one_drive
 from ._partitions import partition
-from .markov import _check_one_drive
+from ._walks import follow
 
 _SMALLEST_GAP = 1e-14
 _MOST_CLASSES = 100_000
@@ -56,47 +57,23 @@ class Classification:
 
     def __init__(self, model: Model, state: State | None) -> None:
         self._model, self._state, self._partition = model, state, partition(model)
-        cells = self._partition.cells
         if state is None:
-            touched = np.arange(len(cells.period))
-            self.periods = _count_classes(cells.period, self._partition.choices)
+            touched = np.arange(len(self._partition.sizes))
+            self.periods = self._partition.count_all_classes()
         else:
-            self._rows, self._weights = self._occupied(state)
+            rows, weights = self._partition.weigh(state)
+            self._rows, self._weights = rows[weights > NEGLIGIBLE], weights[weights > NEGLIGIBLE]
             touched = np.unique(self._rows)
-            first = np.unique(self._class_keys(self._rows), return_index=True)[1]
-            self.periods = dict(sorted(Counter(self._periods(self._rows[first]).tolist()).items()))
+            examples, _ = self._partition.classes(self._rows)
+            self.periods = dict(Counter(sorted(self._partition.periods(examples).tolist())))
         self.period = math.lcm(*self.periods)
         self.blocks = sum(self.periods.values())
         self.case = 3 if self.period > 1 else 2 if self.blocks > 1 else 1
         slowest, complete = self._partition.slowest(touched)
         self.relaxation_is_exact = complete and slowest < 1 - _SMALLEST_GAP
-        self.relaxation_time = (
-            -1 / math.log(min(slowest, 1 - _SMALLEST_GAP)) if slowest > _SMALLEST_GAP else 0.0
-        )
-
-    def _occupied(self, state: State) -> tuple[np.ndarray, np.ndarray]:
-        """The distinct cells that the state holds, and its probability in each."""
-        if state.digits is not None:
-            return self._partition.locate(np.array([state.digits])), np.ones(1)
-        digits, weights = self._partition.sample(state)
-        kept = weights > NEGLIGIBLE
-        rows = self._partition.locate(digits[kept])
-        keys = self._partition.keys(rows)
-        _, first, inverse = np.unique(keys, return_index=True, return_inverse=True)
-        return rows[first], np.bincount(inverse, weights[kept])
-
-    def _periods(self, rows: np.ndarray) -> np.ndarray:
-        return np.lcm.reduce(self._partition.cells.period[rows], axis=1)
-
-    def _class_keys(self, rows: np.ndarray) -> np.ndarray:
-        """For each cell, the smallest key on its orbit, which the cells of a class share."""
-        if len(rows) == 1:
-            return np.zeros(1, dtype=int)
-        keys = self._partition.keys(rows)
-        for _ in range(self._periods(rows).max() - 1):
-            rows = self._partition.cells.successor[rows]
-            keys = np.minimum(keys, self._partition.keys(rows))
-        return keys
+        self.relaxation_time = 0.0
+        if slowest > _SMALLEST_GAP:
+            self.relaxation_time = -1 / math.log(min(slowest, 1 - _SMALLEST_GAP))
 
     @cached_property
     def classes(self) -> tuple[Class, ...]:
@@ -106,21 +83,16 @@ class Classification:
                 f"there are {_count(self.blocks)} classes, and at most {_MOST_CLASSES} can be "
                 "listed; pass a basis state to classify, or read .periods for their numbers"
             )
-        sizes = self._partition.sizes
+        cells = self._partition
         if self._state is None:
-            rows = np.array(list(product(*self._partition.choices)))
+            examples, _ = cells.classes(np.array(list(product(*cells.choices))))
+            weights = [None] * self.blocks
         else:
-            rows = self._rows
-        keys = self._class_keys(rows)
-        _, first, inverse = np.unique(keys, return_index=True, return_inverse=True)
-        weights: list[Any] = [None] * len(first)
-        if self._state is not None:
-            weights = np.bincount(inverse, self._weights).tolist()
-        periods = self._periods(rows[first]).tolist()
-        return tuple(
-            Class(period * math.prod(sizes[c] ** n for c, n in Counter(row).items()), period, w)
-            for row, period, w in zip(rows[first].tolist(), periods, weights, strict=True)
-        )
+            examples, labels = cells.classes(self._rows)
+            weights = np.bincount(labels, self._weights).tolist()
+        sizes = np.array(cells.sizes, dtype=object)[examples].prod(axis=1)  # of one cell
+        periods = cells.periods(examples).astype(object)
+        return tuple(map(Class, periods * sizes, periods, weights))
 
     @cached_property
     def _turns(self) -> dict[Fraction, int]:
@@ -143,7 +115,7 @@ class Classification:
     def labels(self) -> np.ndarray:
         """The class 0, 1, ... of every basis state, among all classes of M, for small chains."""
         rows = self._partition.locate(self._partition.basis())
-        return np.unique(self._class_keys(rows), return_inverse=True)[1]
+        return self._partition.classes(rows)[1]
 
     def long_time(self, observables: Any = None) -> xr.Dataset:
         """⟨A⟩_t → Σ_cells P_0(cell) tr_{cell + t} A / size(cell), the leading order at late times.
@@ -153,36 +125,31 @@ class Classification:
         period. Only the diagonal of an observable matters. For the ``autocorrelation`` of a
         random configuration, give :func:`evolve` a late time.
         """
-        if self._state is None:
+        model, state, cells = self._model, self._state, self._partition
+        if state is None:
             raise ValueError("long-time values depend on the state: call classify(model, state)")
-        extra = _readings.read(observables, self._model, self._state)
-        attrs = attributes(self._model, state=self._state, observables=extra, period=self.period)
-        return time_series(_readings.summed(self._cycle(_readings.terms(extra))), attrs)
-
-    def _cycle(self, extra: _readings.Readings) -> _readings.Series:
-        model, cells, rows, weights = self._model, self._partition, self._rows, self._weights
-        machine.require_memory(
-            16 * model.L * (model.L + self.period), f"a cycle of {self.period} periods"
-        )
+        observables = _readings.read(observables, model, state)
+        machine.require_memory(16 * model.L * (model.L + self.period), f"a cycle at L={model.L}")
         fields, couplings = model.disorder.mean(model.L, model.boundary)
-        series: dict[str, list] = {name: [] for name in (model.site.observable, "energy", *extra)}
-        for _ in range(self.period):
-            means, pairs = cells.moments(rows, weights)
-            series[model.site.observable].append(means)
-            series["energy"].append(fields @ means + np.sum(couplings * pairs))
-            for name, A in extra.items():
-                if isinstance(A, Correlations):
-                    squares = [{j: model.site.values**2} for j in range(model.L)]
-                    np.fill_diagonal(pairs, [cells.product(rows, weights, f) for f in squares])
-                    series[name].append(pairs)
-                elif isinstance(A, Product):
-                    factors = {j - 1: factor.diagonal().real for j, factor in A.factors.items()}
-                    series[name].append(cells.product(rows, weights, factors))
+
+        def read(rows: np.ndarray) -> dict:
+            means, pairs = cells.moments(rows, self._weights)
+            energy = fields @ means + np.vdot(couplings, pairs)
+            found = {model.site.observable: means, "energy": energy}
+            for name, A in observables.items():
+                if isinstance(A, Sum):
+                    products = _readings.diagonal_products(A)
+                    found[name] = sum(cells.mean(rows, self._weights, one) for one in products)
+                elif isinstance(A, Operator):
+                    diagonal = A.matrix(model, cells.basis()).diagonal().real
+                    found[name] = cells.probabilities(rows, self._weights) @ diagonal
                 else:
-                    diagonal = A if A.ndim == 1 else A.diagonal().real
-                    series[name].append(cells.distribution(rows, weights) @ diagonal)
-            rows = cells.cells.successor[rows]
-        return {name: np.array(values) for name, values in series.items()}
+                    found[name] = pairs
+            return found
+
+        cycle = follow(self._rows, [cells.cells.successor.take], read, np.arange(self.period))
+        attrs = attributes(model, state=state, observables=observables, period=self.period)
+        return time_series(cycle, attrs)
 
     def __repr__(self) -> str:
         subject = "M has" if self._state is None else "the state touches"
@@ -220,24 +187,6 @@ def _count(number: int) -> str:
         return str(number)
     exponent, rest = divmod(math.log10(number), 1)
     return f"{10**rest:.3g}e{exponent:.0f}"
-
-
-def _count_classes(periods: np.ndarray, choices: list[range]) -> dict[int, int]:
-    """The number of classes of each period in a product of chains, each with a range of cells.
-
-    ``periods`` has an entry for each cell. A row of cells has the lcm of their periods, and a class
-    of period p holds p rows.
-    """
-    distinct, copies = set(periods.tolist()), Counter(choices)
-    possible = set(distinct)
-    for _ in range(min(len(choices), len(distinct)) - 1):
-        possible = {math.lcm(a, b) for a in possible for b in distinct}
-    rows: dict[int, int] = {}
-    for period in sorted(possible):
-        fits = period % periods == 0
-        dividing = math.prod(int(fits[cells].sum()) ** n for cells, n in copies.items())
-        rows[period] = dividing - sum(count for p, count in rows.items() if period % p == 0)
-    return {period: count // period for period, count in rows.items() if count}
 
 
 def classify(model: Model, state: Any = None) -> Classification:
@@ -281,9 +230,10 @@ def classify(model: Model, state: Any = None) -> Classification:
     >>> crystal.period, crystal.long_time().magnetization.sel(site=1).values.round(12)
     (2, array([-0.4,  0.4]))
     """
-    model = _check_one_drive(model, "classify")
+    check_one_drive(model, "classify")
     start = None if state is None else read_state(state, model.site, model.L)
     verdict = Classification(model, start)
-    if reason := doubt(model):
+    reason = doubt(model)
+    if reason:
         warnings.warn(reason, RuntimeWarning, stacklevel=2)
     return verdict

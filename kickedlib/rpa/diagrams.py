@@ -71,12 +71,10 @@ class Diagram:
         # inner[n, y, x] sums the paths between the ket's states x at time a and y at time b.
         inner = powers(v * v.conj().T, count - 1)
         if self.move == "swap" and count > 2:
-            leave, arrive = (
-                np.einsum("qx,qy->yxq", v, v.conj()),
-                np.einsum("yr,xr->yxr", v, v.conj()),
-            )
-            walk = powers(abs(v) ** 2, count - 3)
-            inner[2:] = np.einsum("yxr,nrq,yxq->nyx", arrive, walk, leave, optimize=True)
+            leave = np.einsum("qx,qy->yxq", v, v.conj())
+            arrive = np.einsum("yr,xr->yxr", v, v.conj())
+            m_powers = powers(abs(v) ** 2, count - 3)
+            inner[2:] = np.einsum("yxr,nrq,yxq->nyx", arrive, m_powers, leave, optimize=True)
         if self.tied:
             # With x = y, a swap of neighbours is the identity pairing too.
             inner = inner * np.eye(len(v))

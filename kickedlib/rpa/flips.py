@@ -68,7 +68,7 @@ def period_two(kick: Any) -> PeriodTwo:
     array([ 0,  1,  0, -1,  0])
     """
     given = getattr(kick, "hamiltonian", None) if isinstance(kick, Kick) else kick
-    if isinstance(kick, Kick) and given is None:
+    if isinstance(kick, Kick) and not hasattr(given, "shape"):
         raise TypeError(
             f"kick must be a LocalKick, a MatrixKick or a Hermitian matrix, got {kick}, "
             "whose matrix depends on the chain; use rpa.classify(model)"

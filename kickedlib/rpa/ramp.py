@@ -7,7 +7,6 @@ pairing contributes tr M^t to K(t).
 
 import math
 import sys
-from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
@@ -18,38 +17,36 @@ from ..models import _symmetry as symmetry
 from ..models.model import Model, invariant_numbers
 from ..runs.results import attributes, time_series
 from . import _fermions as fermions
-from .markov import _check_one_drive, eigenvalues, site_transitions
+from ._graph import UNIMODULAR
+from ._layers import check_one_drive
+from .markov import eigenvalues, site_transitions
 
 
-@dataclass(frozen=True)
-class _Pairings:
-    """A path of t periods has ``copies`` · t partners, or twice that from ``reversed_from`` on."""
+def _pairings(model: Model) -> tuple[int, float]:
+    """(n, t0): a path of t periods has n t partners, and from t0 on as many reversed ones.
 
-    copies: int = 1
-    reversed_from: float = 3
-    """A closed path of one or two states is its own reverse, up to a shift."""
-
-
-def _pairings(model: Model) -> _Pairings:
-    """The count for the models in which it is derived and tested. Any other is refused."""
+    Usually t0 is 3, since a closed path of one or two states is its own reverse, up to a shift.
+    The count is derived and tested for some models, and any other is refused.
+    """
     kicks = [kick for kick in model.kicks if not kick.is_diagonal(model)]
-    local = {k: v for k, kick in enumerate(kicks) if (v := kick.site_unitary()) is not None}
-    permuting = [k for k, v in local.items() if np.count_nonzero(v) * model.site.dim == v.size]
+    local = [kick for kick in kicks if kick.site_unitary() is not None]
+    permuting = [kick for kick in local if np.all(np.count_nonzero(kick.site_unitary(), -1) == 1)]
+    is_two_kicks = (
+        len(model.kicks) == len(kicks) == 2
+        and len(local) == 1
+        and any(fermions.is_free(model, kick) for kick in kicks)
+        and all(kick.commutes_with_flip(model) and kick.is_reversible(model) for kick in kicks)
+    )
     if len(permuting) == len(kicks):
         reason = "no kick splits a path in two, so the pairings coincide and there is no ramp"
     elif symmetry.has_no_fields(model):
         reason = "H0 has no fields, so a state and its flip share one phase"
     elif len(kicks) == 1 and kicks[0].is_reversible(model):
-        return _Pairings()
-    elif (
-        len(model.kicks) == len(kicks) == 2 * len(local) == 2
-        and any(fermions.is_free(model, kick) for kick in kicks)
-        and all(kick.commutes_with_flip(model) and kick.is_reversible(model) for kick in kicks)
-        and all(kicks[k].number_rule(model) == "flips" for k in permuting)
-    ):
-        if permuting:
-            return _Pairings(copies=2 if symmetry.has_echo(model) else 1)
-        return _Pairings(reversed_from=1 if symmetry.evenly_spaced(model) else math.inf)
+        return 1, 3
+    elif is_two_kicks and not permuting:
+        return 1, 1 if symmetry.evenly_spaced(model) else math.inf
+    elif is_two_kicks and local[0].number_rule(model) == "flips":
+        return 2 if symmetry.has_echo(model) else 1, 3
     else:
         reason = "the count is established only for one kick with a real Hamiltonian, and two_kicks"
     raise ValueError(
@@ -61,11 +58,12 @@ def _pairings(model: Model) -> _Pairings:
 @lru_cache(maxsize=4)
 def _factors(model: Model, up: int | None) -> tuple[np.ndarray, int]:
     """Rows of numbers λ and a power n, with tr M^t the product over the rows of (Σ λ^t)^n."""
-    if up is None and (m := site_transitions(model)) is not None:
+    m = site_transitions(model)
+    if up is None and m is not None:
         values, power = np.linalg.eigvals(m), model.L if m.ndim == 2 else 1
     else:
         values, power = eigenvalues(model, up=up), 1
-    return np.atleast_2d(np.where(abs(abs(values) - 1) < 1e-12, np.sign(values), values)), power
+    return np.atleast_2d(np.where(abs(values) > UNIMODULAR, np.sign(values), values)), power
 
 
 def form_factor(model: Model, steps: int, *, up: int | None = None) -> xr.Dataset:
@@ -100,22 +98,23 @@ def form_factor(model: Model, steps: int, *, up: int | None = None) -> xr.Datase
     >>> form_factor(kicked_ising(4, np.pi / 4), steps=5).form_factor.values.round(9)
     array([256.,   1.,   2.,   6.,   8.,  10.])
     """
-    model, steps = _check_one_drive(model, "form_factor"), arguments.integer("steps", steps)
+    check_one_drive(model, "form_factor")
+    steps = arguments.integer("steps", steps)
     up = None if up is None else invariant_numbers(model, up)[0]
-    pairings = _pairings(model)
+    copies, reversed_from = _pairings(model)
     machine.require_memory(64 * steps, f"the form factor to steps={steps}", "ask for fewer steps")
     rows, power = _factors(model, up)
     levels = rows.shape[1] ** (len(rows) * power)
     if levels**2 > sys.float_info.max:
         raise ValueError(f"K(0) = N² is too large for a float at L={model.L}; use a smaller L")
     t = np.arange(steps + 1)
-    total = pairings.copies * t * np.where(t >= pairings.reversed_from, 2.0, 1.0)
+    total = copies * t * np.where(t >= reversed_from, 2.0, 1.0)
     total[0] = levels
     for values in rows:
         traces = np.zeros(steps + 1)
-        for value, count in zip(*np.unique(values, return_counts=True), strict=True):
+        for value in values:
             alive = t[: math.ceil(60 / max(1 - abs(value), 1e-15))]  # Then it is below 1e-26.
-            traces[alive] += count * (value**alive if value.imag else value.real**alive).real
+            traces[alive] += np.real(value**alive)
         total *= np.where(abs(traces) < 1e-12, 0, traces) ** power
     attrs = attributes(model, steps=steps, up=up, order="leading")
     return time_series({"form_factor": total}, attrs)
@@ -138,9 +137,9 @@ def thouless_time(model: Model, *, up: int | None = None) -> float:
     >>> [round(thouless_time(kicked_ising(L, 0.3)), 1) for L in (10, 100, 1000)]
     [13.7, 25.9, 37.9]
     """
-    model = _check_one_drive(model, "thouless_time")
+    check_one_drive(model, "thouless_time")
     rows, power = _factors(model, None if up is None else invariant_numbers(model, up)[0])
-    decays = abs(rows) < 1 - 1e-12
+    decays = abs(rows) < UNIMODULAR
     if not decays.any():
         raise ValueError("the model has no Thouless time, as no eigenvalue of M decays")
     moduli, lasting = abs(rows) * decays, np.sum(~decays, axis=1)

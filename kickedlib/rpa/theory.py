@@ -1,6 +1,6 @@
 """The public face of the random-phase theory of observables: it checks, chooses and assembles."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -9,31 +9,18 @@ import xarray as xr
 from .._checks import arguments, machine
 from .._checks.times import read_times
 from ..models._describe import describe
-from ..models.basis import State, read_state
+from ..models.basis import read_state
 from ..models.model import Model, check_model
-from ..models.observables import Correlations, Product
 from ..runs.results import attributes, time_series
-from . import _corrections as corrections
-from . import _exact as exact
-from . import _published as published
-from . import _readings as readings
+from . import _readings
 from ._echo import echo
 from ._fermions import contraction
-from ._leading import energy_by_digit, leading_order
-from ._probes import Probe
-from ._readings import Readings, Series, is_diagonal, refusal
+from ._leading import leading
+from ._orders import beyond_leading, check_plain, single_kick
+from ._published import printed
 from .diagrams import DIAGRAMS
-from .markov import layers, site_unitaries, site_unitary
 
 _ORDERS = ("leading", "next", "published", "exact", "echo")
-
-# How each order finds the correlators of two-level sites, and the means for larger sites.
-_ROUTES: dict[str, tuple[Callable[..., np.ndarray], Any]] = {
-    "next": (corrections.correlators, corrections.means),
-    "published": (published.correlators, None),
-    "exact": (exact.correlators, exact.means),
-    "plateau": (corrections.limit_correlators, corrections.limit_means),
-}
 
 
 def evolve(
@@ -69,10 +56,11 @@ def evolve(
             The leading order plus what a class of N states keeps for ever: an excess of order
             1/N, which grows until t ≈ N. It holds from the attribute ``echo_from``, which is
             2 ln N relaxation times, to any later time. Before that it fades in from the leading
-            order, and is no better than it. It is first order in the walk's returns to its start:
-            from a domain wall at J = 1 the true excess is 20 to 40% larger. It covers one local
-            kick, ``fermion_chain`` and ``two_kicks``, at the sizes of the leading order, but of
-            the time crystals only ``two_kicks`` with ``delay=0.5``.
+            order, and is no better than it. It is of zeroth order in the walk's returns to its
+            start, whose summed probability estimates its relative error: from a domain wall at
+            J = 1 the true excess is 20 to 40% larger. It covers one local kick, ``fermion_chain``
+            and ``two_kicks``, at the sizes of the leading order, but of the time crystals only
+            ``two_kicks`` with ``delay=0.5``.
 
         Beyond the leading order, the kicks must be the same on all sites and in all samples, the
         state a configuration, and the observables diagonal. ``"next"``, ``"published"`` and
@@ -104,36 +92,36 @@ def evolve(
     >>> (2**14 * np.tan(0.5) ** 2 * late).values.round(2)
     array([1.01, 2.  ])
     """
-    start, order = read_state(state, check_model(model).site, model.L), arguments.plain(order)
+    start = read_state(state, check_model(model).site, model.L)
+    order = arguments.plain(order)
     if not isinstance(order, str) or order not in _ORDERS:
         raise ValueError(f"order must be one of {_ORDERS}, got {arguments.shown(order)}")
-    extra = readings.read(observables, model, start)
-    plain = readings.terms(extra)
+    observables = _readings.read(observables, model, start)
     chosen = read_times(steps)
-    steps, whole = int(chosen[-1]), isinstance(chosen, range)
-    width = sum(model.L**2 if isinstance(A, Correlations) else 1 for A in plain.values())
+    last, every_time = int(chosen[-1]), isinstance(chosen, range)
+    count = last + 1 if every_time else len(chosen)
+    width = model.L + 32 + sum(model.L ** len(A.axes) for A in observables.values())
     machine.require_memory(
-        16 * (steps + 1 if whole else len(chosen)) * (model.L + 32 + width),
-        f"the result for steps={steps} at L={model.L}",
+        16 * count * width,
+        f"the result for steps={last} at L={model.L}",
         "use fewer steps, or give steps as a list of times",
     )
-    times = np.arange(steps + 1) if whole else np.union1d(0, chosen)
-    attrs = attributes(model, state=start, steps=steps, order=order, observables=extra)
+    attrs = attributes(model, state=start, steps=last, order=order, observables=observables)
+    if not every_time:
+        attrs["times"] = describe(np.asarray(chosen), 16)
+
+    times = np.arange(count) if every_time else np.union1d(0, chosen)
     if order == "leading":
-        series = leading_order(model, start, times, plain)
+        found = leading(model, start, times, observables)
     elif order == "echo":
-        _check_plain(order, model, start, plain)
-        series, attrs["echo_from"] = echo(model, start, times, plain)
+        check_plain(order, model, start, observables)
+        found, attrs["echo_from"] = echo(model, start, times, observables)
     else:
-        series = _beyond_leading(order, model, start, steps, plain)
-        series = {name: values[times] for name, values in series.items()}
-    if whole:
-        return time_series(readings.summed(series), attrs)
-    initial = series[model.site.observable][0] if chosen[0] else None
-    series = {name: values[-len(chosen) :] for name, values in readings.summed(series).items()}
-    return time_series(
-        series, attrs | {"times": describe(np.asarray(chosen), 16)}, times=chosen, initial=initial
-    )
+        found = beyond_leading(order, model, start, times, observables)
+    # The result records the start, also if t = 0 is not among its times.
+    initial = found[model.site.observable][0] if chosen[0] else None
+    found = {name: values[-count:] for name, values in found.items()}
+    return time_series(found, attrs, times=times[-count:], initial=initial)
 
 
 def plateau(
@@ -164,10 +152,10 @@ def plateau(
     array([ 3.,  3., -3., -3.])
     """
     start = read_state(state, check_model(model).site, model.L)
-    extra = readings.read(observables, model, start)
-    series = readings.summed(_beyond_leading("plateau", model, start, 0, readings.terms(extra)))
-    attrs = attributes(model, state=start, order="next", observables=extra)
-    return time_series(series, attrs).isel(t=0, drop=True)
+    observables = _readings.read(observables, model, start)
+    found = beyond_leading("plateau", model, start, np.array([0]), observables)
+    attrs = attributes(model, state=start, order="next", observables=observables)
+    return time_series(found, attrs).isel(t=0, drop=True)
 
 
 def diagram_weights(model: Model, steps: int) -> xr.Dataset:
@@ -188,10 +176,10 @@ def diagram_weights(model: Model, steps: int) -> xr.Dataset:
     0.500000
     """
     steps = arguments.integer("steps", steps)
-    c, L = contraction(_single_kick("published", check_model(model))), model.L
+    c, L = contraction(single_kick("published", check_model(model))), model.L
     machine.require_memory(1200 * steps, f"steps={steps}", "use fewer steps")
     values = {
-        "printed": [published.printed(number, c, L, steps) for number in DIAGRAMS],
+        "printed": [printed(number, c, L, steps) for number in DIAGRAMS],
         "contracted": [diagram.correlators(c, L, [1], steps)[0] for diagram in DIAGRAMS.values()],
     }
     return xr.Dataset(
@@ -203,97 +191,3 @@ def diagram_weights(model: Model, steps: int) -> xr.Dataset:
         },
         attrs=attributes(model, steps=steps),
     )
-
-
-def _check_uniform(order: str, model: Model) -> None:
-    for layer in layers(model):
-        by_sample = any(kick.rows for kick in layer)
-        if by_sample or np.ndim(site_unitary(layer)) > 2:  # type: ignore[arg-type]
-            how = "sample" if by_sample else "site"
-            raise refusal(order, f"does not take kicks that differ by {how}, as at {layer[0].at:g}")
-
-
-def _check_plain(order: str, model: Model, state: State, observables: Readings) -> None:
-    """Refuse the kicks, states and observables that only the leading order takes."""
-    _check_uniform(order, model)
-    if state.digits is None:
-        found = "a superposition" if state.factors is None else "a product_state of superpositions"
-        need = f"needs a basis state such as 'uudd', but state is {state.random or found}"
-        raise refusal(order, need)
-    for key, A in observables.items():
-        name = key.partition("/")[0]
-        if not is_diagonal(A):
-            raise refusal(order, f"needs diagonal observables, but {name!r} is not diagonal")
-        if order == "published":
-            raise refusal(order, f"gives only the magnetization, and not {name!r}", "next")
-        if order != "echo" and isinstance(A, Correlations):
-            raise refusal(order, f"takes pairs such as 'z1 z2', but {name!r} is Correlations()")
-
-
-def _single_kick(order: str, model: Model) -> np.ndarray:
-    """The one-site unitary of a model to which the order applies."""
-    _check_uniform(order, model)
-    unitaries = site_unitaries(model)
-    if unitaries is None or len(unitaries) > 1:
-        kicks = ", ".join(f"a {type(kick).__name__} at {kick.at:g}" for kick in model.kicks)
-        raise refusal(order, f"needs local kicks that act at one time, but the model has {kicks}")
-    if order == "published" and model.site.dim != 2:
-        raise refusal(order, f"is for spin 1/2, but the model has site={model.site}", "next")
-    return unitaries[0]
-
-
-def _probe(observable: Any, digits: np.ndarray) -> Probe:
-    if isinstance(observable, Product):
-        factors = observable.factors
-        return Probe(
-            [digits[j - 1] for j in factors], [A.diagonal().real for A in factors.values()]
-        )
-    return Probe(list(digits), [observable if observable.ndim == 1 else observable.diagonal().real])
-
-
-def _check_steps(order: str, model: Model, steps: int) -> None:
-    next_limit = np.inf if model.site.dim == 2 else corrections.STEP_LIMIT
-    limit = exact.step_limit(model.site.dim) if order == "exact" else next_limit
-    if steps > limit:
-        need = f"takes at most {limit} steps for site={model.site}, got steps={steps}"
-        raise refusal(order, need, "next" if steps <= next_limit else "leading")
-
-
-def _beyond_leading(
-    order: str, model: Model, state: State, steps: int, observables: Readings
-) -> Series:
-    _check_plain(order, model, state, observables)
-    v, digits, values = _single_kick(order, model), np.array(state.digits), model.site.values
-    extra = [_probe(A, digits) for A in observables.values()]
-    _check_steps(order, model, steps)
-    machine.require_memory(
-        8 * steps * model.L,
-        f"order={order!r} at every time up to {steps}",
-        "use fewer steps, or order='echo'",
-    )
-    counts = np.bincount(digits, minlength=len(v))
-    present = np.flatnonzero(counts).tolist()
-    pairs = [(a, b) for a in present for b in present if a < b or (a == b and counts[a] > 1)]
-    pairs = [] if order == "published" else pairs
-    probes = [Probe([a], [values]) for a in present]
-    probes += [Probe(pair, [values, values]) for pair in pairs] + extra
-
-    correlators, general = _ROUTES[order]
-    if len(v) == 2:
-        polynomials = [probe.polynomial() for probe in probes]
-        spins = sorted({int(k) for p in polynomials for k in np.flatnonzero(p) if k})
-        weights = np.array([[p[k] if k < len(p) else 0 for k in spins] for p in polynomials])
-        means = weights @ correlators(contraction(v), model.L, spins, steps)
-        means += np.array([p[:1] for p in polynomials])
-    else:
-        means = general(v, counts, probes, steps)
-
-    one, two, rest = np.split(means, [len(present), len(present) + len(pairs)])
-    series = {model.site.observable: one.T[:, np.searchsorted(present, digits)]}
-    if order != "published":
-        fields, couplings = energy_by_digit(model, digits)
-        couplings = couplings + np.tril(couplings, -1).T
-        series["energy"] = (
-            fields[present] @ one + np.array([couplings[pair] for pair in pairs]) @ two
-        )
-    return series | dict(zip(observables, rest, strict=True))

@@ -117,6 +117,7 @@ def test_every_route_matches_dephasing(model, pure):
         compare(model, vector, {"A": observable}, {"A": matrix}, steps=3)
 
 
+@pytest.mark.filterwarnings("ignore:.*no Jordan-Wigner string")
 @pytest.mark.parametrize("model", MODELS.values(), ids=MODELS)
 def test_product_and_random_states_match_dephasing(model):
     L, dim, values = model.L, model.site.dim, reference.local_values(model)
@@ -305,7 +306,7 @@ def test_what_cannot_be_computed_is_refused():
         rpa.transition_matrix(kl.kicked_ising(40, 0.5))
     for h in (0.5, FLIP):
         with pytest.raises(ValueError, match="memory.*'z1 z2'"):
-            rpa.evolve(kl.two_kicks(100, h), "ud" * 50, 3, observables={"x": "x1"})
+            rpa.evolve(kl.two_kicks(100, h), "ud" * 50, 3, observables={"A": "z1 z2 z3"})
     with pytest.raises(ValueError, match="steps"):
         rpa.evolve(kl.kicked_ising(4, 0.5), "uudd", 10**13)
     with pytest.raises(ValueError, match="invariant subspace"):

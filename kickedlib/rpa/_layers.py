@@ -1,0 +1,128 @@
+"""A period as the theory sees it: a list of layers, and what each does to the probabilities.
+
+Every stretch of free evolution erases the coherences between basis states. Kicks that act at the
+same time have no stretch between them, so they form one *layer* and multiply as amplitudes.
+"""
+
+import copy
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from .._checks import machine
+from ..models._kick import unitary
+from ..models._reach import Reach
+from ..models.basis import count_up
+from ..models.kicks import Kick
+from ..models.model import Model, check_model
+from ._probes import on_sites
+
+Layer = Sequence[Kick]
+Move = Callable[[np.ndarray], np.ndarray]
+"""What one layer does to the probabilities, or to whatever stands for them."""
+
+
+def layers(model: Model) -> list[Layer]:
+    """The kicks in time order, grouped by their time."""
+    groups: list[Any] = []
+    for kick, stretch in zip(model.kicks, model.durations, strict=False):
+        if stretch or not groups:
+            groups.append([])
+        groups[-1].append(kick)
+    return groups
+
+
+def with_layers(model: Model, period: Sequence[Layer]) -> Model:
+    """The same chain under these layers, evenly spaced, since M depends only on their order."""
+    kicks = []
+    for number, layer in enumerate(period, 1):
+        kicks += [_changed(kick, "at", number / len(period)) for kick in layer]
+    return _changed(model, "kicks", tuple(kicks))
+
+
+def _changed(frozen: Any, field: str, value: Any) -> Any:
+    """Like ``dataclasses.replace``, without checking everything again."""
+    frozen = copy.copy(frozen)
+    object.__setattr__(frozen, field, value)
+    return frozen
+
+
+def check_one_drive(model: Model, function: str) -> None:
+    """Refuse a model if each of its samples has an M of its own."""
+    if any(kick.rows for kick in check_model(model).kicks):
+        raise ValueError(
+            f"rpa.{function} needs the same kicks in every sample, but these differ by sample; "
+            "pass model.row(k), the model of sample k"
+        )
+
+
+def listed_kicks(model: Model) -> str:
+    """The kicks in words, for a message."""
+    return ", ".join(f"a {type(kick).__name__} at {kick.at:g}" for kick in model.kicks)
+
+
+def site_unitary(layer: Layer) -> np.ndarray | None:
+    """The unitary of a layer on one site, or on each if they differ, or None unless it is local."""
+    unitaries: list[Any] = [kick.site_unitary() for kick in layer]
+    if any(v is None for v in unitaries):
+        return None
+    v = _interfering(unitaries)
+    return v[0] if v.ndim == 3 and (v == v[0]).all() else v
+
+
+def layer_unitary(model: Model, layer: Layer, indices: np.ndarray) -> np.ndarray:
+    """The unitary of a layer among basis states that none of its kicks leads out of."""
+    size = len(indices)
+    machine.require_memory(80 * size**2, f"a kick among {size} basis states at L={model.L}")
+    return _interfering([unitary(kick, model, indices) for kick in layer])
+
+
+def _interfering(unitaries: Sequence[np.ndarray]) -> np.ndarray:
+    """The product in time order, in which amplitudes that cancel are exactly zero."""
+    product = unitaries[0]
+    for later in unitaries[1:]:
+        product = later @ product
+        product[abs(product) < 1e-14] = 0
+    return product
+
+
+def in_turn(matrices: Sequence[np.ndarray]) -> np.ndarray:
+    """The product of matrices that act in the order given."""
+    product = matrices[0]
+    for later in matrices[1:]:
+        product = later @ product
+    return product
+
+
+def each_site(matrix: np.ndarray, L: int) -> np.ndarray:
+    """A matrix for each of L sites, from those or from one that they share."""
+    return np.broadcast_to(matrix, (L, *matrix.shape[-2:]))
+
+
+def probability_move(model: Model, layer: Layer, reach: Reach) -> Move:
+    """p → |V|² p, for rows of probabilities over the sorted states of ``reach``."""
+    v = site_unitary(layer)
+    if v is not None and reach.numbers is None:
+        sites = zip(each_site(abs(v) ** 2, model.L), reach.digits, strict=True)
+        return partial(on_sites, [m[np.ix_(digits, digits)] for m, digits in sites])
+    if v is not None:
+        # In number sectors a local layer keeps every spin, or flips all, which reverses the order.
+        return np.copy if v.flat[0] else np.fliplr
+
+    indices = reach.sorted_indices()
+    sector_of = np.zeros(reach.size)
+    if all(kick.number_rule(model) == "keeps" for kick in layer):
+        sector_of = count_up(indices, model.L)
+    sectors = [np.flatnonzero(sector_of == up) for up in np.unique(sector_of)]
+    sectors.sort(key=len, reverse=True)  # If one is too large, it is refused at once.
+    matrices = [abs(layer_unitary(model, layer, indices[sector])) ** 2 for sector in sectors]
+
+    def move(rows: np.ndarray) -> np.ndarray:
+        moved = np.empty_like(rows)
+        for sector, matrix in zip(sectors, matrices, strict=True):
+            moved[:, sector] = rows[:, sector] @ matrix.T
+        return moved
+
+    return move
