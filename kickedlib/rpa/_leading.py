@@ -4,12 +4,14 @@ from typing import Any
 
 import numpy as np
 
+from ..models._noise import PauliNoise
 from ..models._quantities import Quantity, Tabulated
 from ..models.basis import State
 from ..models.model import Model
 from . import _readings
-from ._coherences import before_layer, initial_mean
+from ._coherences import before_channel, before_layer, initial_mean
 from ._layers import layers
+from ._noise import kraus_operators, with_flips
 from ._readings import Observables, Variables
 from ._walks import energy_by_digit, goes_site_by_site, walk  # noqa: F401
 from .classification import Classification
@@ -18,35 +20,49 @@ from .classification import Classification
 _SOON, _MOST_STEPS = 10**5, 10**7
 
 
-def leading(model: Model, state: State, times: np.ndarray, observables: Observables) -> Variables:
+def leading(
+    model: Model,
+    state: State,
+    times: np.ndarray,
+    observables: Observables,
+    noise: PauliNoise | None = None,
+) -> Variables:
     """The variables at these times, averaged over the rows of kicks that differ by sample."""
     rows = max((kick.rows or 0 for kick in model.kicks), default=0)
     if not rows:
-        return _one_drive(model, state, times, observables)
+        return _one_drive(model, state, times, observables, noise)
     mean: Variables = {}
     for k in range(rows):
-        for name, values in _one_drive(model.row(k), state, times, observables).items():
+        for name, values in _one_drive(model.row(k), state, times, observables, noise).items():
             mean[name] = mean.get(name, 0) + values / rows
     return mean
 
 
 def _one_drive(
-    model: Model, state: State, times: np.ndarray, observables: Observables
+    model: Model,
+    state: State,
+    times: np.ndarray,
+    observables: Observables,
+    noise: PauliNoise | None,
 ) -> Variables:
-    period = layers(model)
+    period, walker = layers(model), with_flips(model, noise)
     coherent = [name for name, A in observables.items() if not _readings.is_diagonal(A)]
-    before = {}
+    before = {}  # What those observables are, just before the kicks that end the period
     if period and not model.durations[-1]:
         for name in coherent:
-            before[f"{name}/before"] = before_layer(observables[name], model, period[-1])
+            A = observables[name]
+            if noise is not None:
+                A = before_channel(A, model, kraus_operators(noise))
+            before[f"{name}/before"] = before_layer(A, model, period[-1])
     to_read = {**observables, **before}
 
-    if times.max() > max(_SOON, 2 * len(times)) and not goes_site_by_site(model, state, to_read):
-        times = _within_reach(model, state, times)
-    stops = times * len(period)
-    if before:  # The walk stops a second time in each period, before its last kicks.
-        stops = np.append(stops, np.maximum(stops - 1, 0))
-    read = walk(model, state, to_read, stops)
+    if times.max() > max(_SOON, 2 * len(times)) and not goes_site_by_site(walker, state, to_read):
+        times = _within_reach(walker, state, times)
+    stops = times * len(layers(walker))
+    if before:
+        earlier = (times - 1) * len(layers(walker)) + len(period) - 1
+        stops = np.append(stops, np.maximum(earlier, 0))
+    read = walk(walker, state, to_read, stops)
 
     count = len(times)
     found = {name: values[:count] for name, values in read.items() if name not in before}
@@ -66,7 +82,7 @@ def _within_reach(model: Model, state: State, times: np.ndarray) -> np.ndarray:
         raise ValueError(
             f"steps reaches beyond {_MOST_STEPS:,} periods, which this model would take one by "
             f"one, as it relaxes only in {verdict.relaxation_time:.3g}; ask for earlier times, "
-            "or use rpa.classify(model, state).long_time() for the limit"
+            "or, without noise, use rpa.classify(model, state).long_time() for the limit"
         )
     return times
 

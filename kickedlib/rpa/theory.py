@@ -9,6 +9,7 @@ import xarray as xr
 from .._checks import arguments, machine
 from .._checks.times import read_times
 from ..models._describe import describe
+from ..models._noise import PauliNoise, read_noise
 from ..models.basis import read_state
 from ..models.model import Model, check_model
 from ..runs.results import attributes, time_series
@@ -30,6 +31,7 @@ def evolve(
     *,
     order: str = "leading",
     observables: Mapping[str, Any] | None = None,
+    noise: PauliNoise | None = None,
 ) -> xr.Dataset:
     """⟨ψ|U^(−t) A U^t|ψ⟩ averaged over independent uniform phases in place of H0.
 
@@ -65,6 +67,12 @@ def evolve(
         Beyond the leading order, the kicks must be the same on all sites and in all samples, the
         state a configuration, and the observables diagonal. ``"next"``, ``"published"`` and
         ``"exact"`` take any L, and need local kicks that act at one time.
+    noise
+        A :class:`~kickedlib.PauliNoise`, for the leading order only, at the same sizes, except that
+        X and Y errors lead out of a number sector. They multiply each spin by 1 − 2(x + y) a
+        period. Z errors change only observables that are not diagonal. If x + z = y + z = 1/2, the
+        noise itself erases the coherences: then, for kicks at one time and a start in a
+        configuration, the leading order is the exact mean over the errors, whatever H0 is.
 
     Returns
     -------
@@ -79,7 +87,7 @@ def evolve(
 
     Examples
     --------
-    >>> from kickedlib import domain_wall, kicked_ising
+    >>> from kickedlib import PauliNoise, domain_wall, kicked_ising
     >>> model, state = kicked_ising(14, 0.5), domain_wall(14, up=7)
     >>> for order in ("leading", "published", "next", "exact"):
     ...     theory = evolve(model, state, 6, order=order)
@@ -91,11 +99,17 @@ def evolve(
     >>> late = evolve(model, state, [100, 10**9], order="echo").magnetization.sel(site=1)
     >>> (2**14 * np.tan(0.5) ** 2 * late).values.round(2)
     array([1.01, 2.  ])
+    >>> flips = evolve(kicked_ising(100, np.pi / 2), "u" * 100, 3, noise=PauliNoise(x=0.05))
+    >>> flips.magnetization.sel(site=1).values
+    array([ 1.   , -0.9  ,  0.81 , -0.729])
     """
     start = read_state(state, check_model(model).site, model.L)
     order = arguments.plain(order)
     if not isinstance(order, str) or order not in _ORDERS:
         raise ValueError(f"order must be one of {_ORDERS}, got {arguments.shown(order)}")
+    noise = read_noise(noise, model)
+    if noise is not None and order != "leading":
+        raise _readings.refusal(order, "does not take noise")
     observables = _readings.read(observables, model, start)
     chosen = read_times(steps)
     last, every_time = int(chosen[-1]), isinstance(chosen, range)
@@ -106,13 +120,15 @@ def evolve(
         f"the result for steps={last} at L={model.L}",
         "use fewer steps, or give steps as a list of times",
     )
-    attrs = attributes(model, state=start, steps=last, order=order, observables=observables)
+    attrs = attributes(
+        model, state=start, steps=last, order=order, observables=observables, noise=noise
+    )
     if not every_time:
         attrs["times"] = describe(np.asarray(chosen), 16)
 
     times = np.arange(count) if every_time else np.union1d(0, chosen)
     if order == "leading":
-        found = leading(model, start, times, observables)
+        found = leading(model, start, times, observables, noise)
     elif order == "echo":
         check_plain(order, model, start, observables)
         found, attrs["echo_from"] = echo(model, start, times, observables)

@@ -24,7 +24,16 @@ def hermitian(size, seed):
     return (a + a.T + 1j * (b - b.T)) / 2
 
 
-def dephased(model, state, steps):
+def errors(model, rho, noise):
+    """The density matrix after the noise has struck every site."""
+    for j in range(model.L if noise else 0):
+        paulis = [embed(model, {j: P}) for P in (X, Y, Z)]
+        chances = noise.x, noise.y, noise.z
+        rho = rho + sum(p * (P @ rho @ P - rho) for p, P in zip(chances, paulis, strict=True))
+    return rho
+
+
+def dephased(model, state, steps, noise=None):
     """The density matrices at t = 0..steps, when any free evolution erases all coherence."""
     events = [
         (kick.at, expm(-1j * reference.kick_hamiltonian(model, kick))) for kick in model.kicks
@@ -34,14 +43,15 @@ def dephased(model, state, steps):
         rho, now = history[-1], 0
         for at, V in [*events, (1, np.eye(model.dim))]:
             rho, now = V @ (np.diag(rho.diagonal()) if at > now else rho) @ V.conj().T, at
-        history.append(rho)
+        history.append(errors(model, rho, noise))
     return np.array(history)
 
 
-def compare(model, state, observables=None, matrices=None, steps=5, given=None):
+def compare(model, state, observables=None, matrices=None, steps=5, given=None, noise=None):
     """``state`` is a vector or a density matrix, and ``given`` what the library gets for it."""
-    result = rpa.evolve(model, state if given is None else given, steps, observables=observables)
-    history = dephased(model, state, steps)
+    given = state if given is None else given
+    result = rpa.evolve(model, given, steps, observables=observables, noise=noise)
+    history = dephased(model, state, steps, noise)
     O = [embed(model, {j: model.site.z}) for j in range(model.L)]  # noqa: E741
     fields, couplings = model.disorder.mean(model.L, model.boundary)
     H0 = sum(
@@ -144,6 +154,87 @@ def test_product_and_random_states_match_dephasing(model):
             if "autocorrelation" in result:
                 later = [np.einsum("tnn,n->t", dephased(model, state * o, 2), o) for o in values]
                 np.testing.assert_allclose(result.autocorrelation.T, np.real(later), atol=1e-10)
+
+
+TWO_LEVELS = {name: model for name, model in MODELS.items() if model.site.dim == 2}
+NOISES = [kl.PauliNoise(0.03, 0.11, 0.07), kl.PauliNoise(z=0.2), kl.PauliNoise(x=0.25, y=0.75)]
+
+
+@pytest.mark.filterwarnings("ignore:.*no Jordan-Wigner string")
+@pytest.mark.parametrize("model", TWO_LEVELS.values(), ids=TWO_LEVELS)
+@pytest.mark.parametrize("noise", NOISES, ids=["all", "dephasing", "sure flips"])
+def test_noise_matches_density_matrices_on_every_route(model, noise):
+    L, values = model.L, reference.local_values(model)
+    a, b, full, z = hermitian(2, 7), hermitian(2, 8), hermitian(model.dim, 9), model.site.z
+    pairs = np.einsum("in,jn,nm->ijnm", values, values, np.eye(model.dim))
+    factors = [reference.random_state(2, j) for j in range(L)]
+    one_up = np.diag(np.sum(values == model.site.highest, axis=0) == 1) / L
+    for given, state in [
+        (None, basis_vector(model, 3)),
+        (kl.product_state(factors), reduce(np.kron, factors)),
+        (kl.RandomState(up=1), one_up),
+    ]:
+        for observable, matrix in [
+            (kl.Product({1: z, 2: z}), embed(model, {0: z, 1: z})),
+            (kl.Product({1: a, L: b}), embed(model, {0: a, L - 1: b})),
+            (full, full),
+        ]:
+            observables, matrices = {"A": observable, "C": kl.Correlations()}, {"A": matrix}
+            result = compare(model, state, observables, matrices | {"C": pairs}, 3, given, noise)
+    later = [np.einsum("tnn,n->t", dephased(model, one_up * o, 3, noise), o) for o in values]
+    np.testing.assert_allclose(result.autocorrelation.T, np.real(later), atol=1e-10)
+
+
+@pytest.mark.parametrize("noise", [kl.PauliNoise(z=0.5), kl.PauliNoise(0.1, 0.1, 0.4)])
+@pytest.mark.parametrize("name", ["ising", "two kicks at once", "early"])
+def test_noise_that_erases_every_coherence_makes_the_leading_order_exact(name, noise):
+    model = MODELS[name]
+    U, rho = reference.floquet(model), np.diag(basis_vector(model, 3))
+    result = rpa.evolve(model, basis_vector(model, 3), 6, noise=noise, observables={"A": "y1"})
+    for t in range(1, 7):
+        rho = errors(model, U @ rho @ U.conj().T, noise)
+        expected = reference.local_values(model) @ rho.diagonal().real
+        np.testing.assert_allclose(result.magnetization[t], expected, atol=1e-12)
+        assert result.A[t] == pytest.approx(np.trace(rho @ embed(model, {0: Y})), abs=1e-12)
+
+
+@pytest.mark.parametrize("name", ["ising", "flip", "two kicks, flip", "fermions", "matrix"])
+@pytest.mark.parametrize("noise", [kl.PauliNoise(x=0.002), kl.PauliNoise(y=1)])
+def test_noise_decides_when_and_how_late_times_settle(name, noise):
+    model = MODELS[name]
+    state, times = kl.domain_wall(model.L, 1), [1, 700, 10**12 - 1, 10**12]
+    chosen = rpa.evolve(model, state, times, noise=noise)
+    flips = reduce(np.kron, [np.eye(2) + (noise.x + noise.y) * (X - np.eye(2))] * model.L)
+    M, start = flips @ rpa.transition_matrix(model), 2 ** (model.L - 1) - 1
+    p = [np.linalg.matrix_power(M, t)[:, start] for t in (1, 700, 9999, 10000)]
+    expected = p @ reference.local_values(model).T
+    np.testing.assert_allclose(chosen[model.site.observable], expected, atol=1e-10)
+
+
+def test_noise_on_long_chains_follows_the_closed_forms():
+    noise, t, h = kl.PauliNoise(x=0.01, y=0.02, z=0.1), np.arange(1, 9), 0.4
+    c = np.cos(2 * h) * 0.94
+    ising = rpa.evolve(kl.kicked_ising(500, h), "u" * 500, t, noise=noise, observables={"y": "y7"})
+    np.testing.assert_allclose(ising.magnetization.sel(site=7), c**t)
+    np.testing.assert_allclose(ising.y, -np.sin(2 * h) * 0.78 * c ** (t - 1))
+    hops = rpa.evolve(kl.two_kicks(80, h), "u" * 80, t, noise=noise, observables={"y": "y7"})
+    np.testing.assert_allclose(hops.y, ising.y)
+    weak = kl.PauliNoise(x=2.0**-30)
+    late = rpa.evolve(kl.kicked_ising(500, FLIP), "u" * 500, [2**30 + 1], noise=weak)
+    np.testing.assert_allclose(late.magnetization, -np.exp(-2), rtol=1e-6)
+
+
+def test_noise_is_recorded_checked_and_refused_by_the_other_orders():
+    model, noise = kl.kicked_ising(3, 0.7), kl.PauliNoise(z=0.1)
+    assert rpa.evolve(model, "uud", 2, noise=noise).attrs["noise"] == repr(noise)
+    assert "noise" not in rpa.evolve(model, "uud", 2, order="next", noise=kl.PauliNoise()).attrs
+    for order in ("next", "published", "exact", "echo"):
+        with pytest.raises(ValueError, match=f"{order}.*noise.*order='leading'"):
+            rpa.evolve(model, "uud", 2, order=order, noise=noise)
+    with pytest.raises(TypeError, match="PauliNoise"):
+        rpa.evolve(model, "uud", 2, noise=0.1)
+    with pytest.raises(ValueError, match="two-level"):
+        rpa.evolve(kl.nonlinear_drive(2, 0.4), "ud", 2, noise=noise)
 
 
 def test_each_row_of_the_kicks_goes_with_its_row_of_the_disorder():
