@@ -88,8 +88,9 @@ def array(name: str, value: Any, dtype: type = complex) -> np.ndarray:
     except ValueError:
         raise ValueError(f"{name} must have rows of equal length, got {shown(value)}") from None
     if given.dtype.kind == "O" and given.ndim == 1 and not isinstance(value, np.ndarray):
-        for entry in (entry for entry in value if hasattr(entry, "shape")):
-            array(f"each entry of {name}", entry)  # It may name a conversion.
+        for entry in value:
+            if hasattr(entry, "shape"):
+                array(f"each entry of {name}", entry)  # It may name a conversion.
     if given.dtype.kind not in "biufc":
         raise TypeError(f"{name} must be an array of numbers, got {shown(value)}")
     if not np.isfinite(given).all():
@@ -122,4 +123,6 @@ def hermitian(name: str, value: Any, axes: int = 2) -> Matrix:
             f"{name} must be Hermitian, but it differs from its adjoint by {gap:.3g}; "
             "(A + A.conj().T) / 2 is the Hermitian part of A"
         )
-    return matrix if gap <= 1e-12 * scale else hermitian(name, (matrix + adjoint) / 2, axes)
+    if gap > 1e-12 * scale:  # It was Hermitian in single precision only.
+        return hermitian(name, (matrix + adjoint) / 2, axes)
+    return matrix

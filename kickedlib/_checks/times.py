@@ -20,16 +20,28 @@ def read_times(steps: Any) -> Times:
         machine.require_memory(64 * count, f"listing the times {got}", "choose fewer")
     if not hasattr(steps, "__getitem__"):
         raise TypeError(f"steps must be an integer or a list of times, got {got}; try sorted()")
-    given = arguments.array("steps", steps, float)
-    if given.ndim != 1 or not given.size or np.asarray(steps).dtype == bool:
-        raise ValueError(f"steps must be an integer or a flat list of some times, got {got}")
+    return whole_times("steps", steps)
+
+
+def whole_times(name: str, value: Any) -> np.ndarray:
+    """Whole numbers of periods that increase, as integers."""
+    given = arguments.array(name, value, float)
+    if given.ndim != 1 or not given.size or np.asarray(value).dtype == bool:
+        got = arguments.shown(value)
+        raise ValueError(f"{name} must be an integer or a flat list of some times, got {got}")
     times = np.rint(given)
-    for time in given[(times < 0) | (times > 2e12)]:  # Room for a window that starts at 10**12.
-        raise ValueError(f"the times in steps must be between 0 and 2e12, got {time:.15g}")
+    outside = given[(times < 0) | (times > 2e12)]  # Room for a window that starts at 10**12.
+    if outside.size:
+        raise ValueError(f"the times in {name} must be between 0 and 2e12, got {outside[0]:.15g}")
     repair = "np.unique(np.round(times)) rounds, sorts and drops repeats"
-    for time in given[abs(given - times) > 2e-14 * times]:  # geomspace gives 999.9999999999999.
-        raise ValueError(f"the times in steps must be whole periods, got {time:.15g}; {repair}")
-    for k in np.flatnonzero(np.diff(times) <= 0):
+    broken = given[abs(given - times) > 2e-14 * times]  # geomspace gives 999.9999999999999.
+    if broken.size:
+        raise ValueError(
+            f"the times in {name} must be whole periods, got {broken[0]:.15g}; {repair}"
+        )
+    falls = np.diff(times) <= 0
+    if falls.any():
+        k = falls.argmax()
         pair = f"{times[k + 1]:.0f} after {times[k]:.0f}"
-        raise ValueError(f"the times in steps must increase, got {pair}; {repair}")
+        raise ValueError(f"the times in {name} must increase, got {pair}; {repair}")
     return times.astype(np.int64)

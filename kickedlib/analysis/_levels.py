@@ -26,9 +26,10 @@ class Levels(NamedTuple):
     def spacings(self) -> np.ndarray:
         """The gaps of each sample, in units of their mean."""
         gaps = self.gaps()
-        if not (spans := gaps.sum(axis=1, keepdims=True)).all():
+        means = gaps.mean(axis=1, keepdims=True)
+        if not means.all():
             raise ValueError("spectrum is a window without two distinct levels, so it has no gaps")
-        return gaps * gaps.shape[1] / (_TURN if self.whole else spans)
+        return gaps / means
 
     def gaps(self) -> np.ndarray:
         """In radians. Only the whole circle has a gap from its last level to its first."""
@@ -42,7 +43,7 @@ def read_levels(spectrum: Any, fewest: int = 1, one_block: bool = True) -> Level
 
     ``one_block`` is for a statistic of neighbouring levels, which several blocks would falsify.
     """
-    attrs, whole = dict(getattr(spectrum, "attrs", {})), None
+    attrs = dict(getattr(spectrum, "attrs", {}))
     if isinstance(spectrum, xr.Dataset):
         if "quasienergy" not in spectrum:
             raise TypeError(
@@ -68,11 +69,12 @@ def read_levels(spectrum: Any, fewest: int = 1, one_block: bool = True) -> Level
         )
     if values.shape[1] > 3 and values.min() >= 0 and abs(values.mean(axis=1) - 1).max() < 1e-12:
         raise ValueError("spectrum holds spacings, whose mean is 1; pass the levels themselves")
-    if isinstance(spectrum, xr.DataArray) and "level" in spectrum.coords:
+    whole = None  # Unknown, unless the labels tell.
+    if "level" in getattr(spectrum, "coords", ()):
         values, whole = _by_label(spectrum, values)
-        if one_block and "blocks" in spectrum["level"].attrs:
+        if one_block and "blocks" in spectrum.level.attrs:
             _warn(
-                f"spectrum mixes {spectrum['level'].blocks} symmetry blocks, whose levels do not "
+                f"spectrum mixes {spectrum.level.blocks} symmetry blocks, whose levels do not "
                 "repel each other, so even a chaotic chain looks regular; "
                 "select one block with up=, parity=, momentum= or reflection="
             )
@@ -81,23 +83,24 @@ def read_levels(spectrum: Any, fewest: int = 1, one_block: bool = True) -> Level
             f"spectrum has shape {values.shape}, and each row is taken for a sample; "
             "if the levels run down its columns, pass its transpose"
         )
-    if (span := np.ptp(values, axis=1).max()) > _TURN + 1e-6:
+    span = np.ptp(values, axis=1).max()
+    if span > _TURN + 1e-6:
         _warn(f"spectrum spans {span:.3g}, and is folded into 2π; energies are not angles")
     if len({hash(row.tobytes()) for row in values}) < len(values):
         _warn(
             "spectrum holds the same sample more than once, so errors come out too small; "
             "runs that are joined need different seeds, and a model without disorder one sample"
         )
-    if whole is False:
+    if whole is False:  # Angles from the first level, so that a window may lie across ±π.
         return Levels(np.sort((values - values[:, :1] + 1e-9) % _TURN), False, attrs)
     angles = values % _TURN
     angles = np.sort(np.where(angles > np.pi, angles - _TURN, angles))
     circle = Levels(angles, True, attrs)
-    if whole or not _has_hole(gaps := circle.gaps()):
+    if whole or not _has_hole(circle.gaps()):
         return circle
     _warn("spectrum leaves a part of the circle empty, so it is taken as a window of levels")
-    before = np.arange(angles.shape[1]) <= gaps.argmax(axis=1)[:, None]
-    return Levels(np.sort(angles + _TURN * before), False, attrs)
+    before_hole = np.arange(angles.shape[1]) <= circle.gaps().argmax(axis=1, keepdims=True)
+    return Levels(np.sort(np.where(before_hole, angles + _TURN, angles)), False, attrs)
 
 
 def _warn(message: str) -> None:
@@ -116,10 +119,7 @@ def _in_rows(array: xr.DataArray) -> xr.DataArray:
     if array.name == "spacing":
         raise ValueError("spectrum holds spacings; pass the levels themselves")
     axes = [dim for dim in array.dims if dim != "realization"]
-    if "level" in array.coords or "level" in axes:
-        along = "level"
-    else:
-        along = str(axes[-1]) if axes else "level"
+    along = "level" if not axes or "level" in (*array.coords, *axes) else axes[-1]
     if along not in axes or along in _OTHER_AXES:
         raise ValueError(
             f"spectrum must be quasienergies over realization and level, "
@@ -137,7 +137,8 @@ def _in_rows(array: xr.DataArray) -> xr.DataArray:
 
 def _by_label(array: xr.DataArray, values: np.ndarray) -> tuple[np.ndarray, bool | None]:
     """The values in rising order, and whether they are all levels; None if labels cannot tell."""
-    labels, count = array["level"].values, array["level"].attrs.get("levels")
+    labels = array.level.values
+    count = array.level.attrs.get("levels")  # Results of 0.1.0 lack it.
     ours = count is not None or "model" in array.attrs or array.name == "quasienergy"
     # Labels repeat where sectors were laid over each other.
     if not ours or labels.dtype.kind not in "iu" or len(np.unique(labels)) < len(labels):
@@ -147,10 +148,15 @@ def _by_label(array: xr.DataArray, values: np.ndarray) -> tuple[np.ndarray, bool
             "spectrum skips levels, so those that it has are not neighbours; "
             f"take one unbroken window, and not {arguments.shown(labels.tolist())}"
         )
-    whole = len(labels) >= int(count) if count else (False if labels.min() > 1 else None)
+    whole = None
+    if count:
+        whole = len(labels) >= int(count)
+    elif labels.min() > 1:
+        whole = False
     values = values[:, np.argsort(labels)]
     # However they were shifted or mirrored, levels go round the circle once.
-    falls, rises = ((sign * np.diff(values) > 1e-9).sum(axis=1) for sign in (-1, 1))
+    falls = np.sum(np.diff(values) < -1e-9, axis=1)
+    rises = np.sum(np.diff(values) > 1e-9, axis=1)
     if min(falls.max(), rises.max()) > 1 and (array.name != "quasienergy" or whole is False):
         raise ValueError(
             f"spectrum must be quasienergies, but {array.name or 'this array'} does not rise with "

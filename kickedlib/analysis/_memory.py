@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from .._checks import arguments
+from .._checks.times import whole_times
 
 
 class Memory(NamedTuple):
@@ -20,16 +21,16 @@ class Memory(NamedTuple):
 def read_memory(result: Any, pattern: Any) -> Memory:
     """C(t) = Σ_j w_j ⟨O_j⟩_t / Σ_j w_j ⟨O_j⟩_0 of each sample, with its own start."""
     name = _variable(result)
-    local, centre = result[name], 0.5 if name == "occupation" else 0.0
-    t, values = _times(local), _rows(local) - centre
+    local = result[name]
+    centre = 0.5 if name == "occupation" else 0.0
+    t = whole_times("result", local.t)
+    values = _rows(local) - centre
     random = "RandomState" in str(result.attrs.get("state"))
     if random and "realization" not in {*local.dims, *local.coords}:
         if pattern is None and "autocorrelation" in result and t[0] == 0:
             # The mean of (o(0) − centre)(o(t) − centre), from that of o(0) o(t).
-            sums = (_rows(result["autocorrelation"]) - centre * (values + values[:, :1])).sum(
-                axis=2
-            )
-            sums -= centre**2 * values.shape[2]
+            products = _rows(result.autocorrelation) - centre * (values + values[:, :1] + centre)
+            sums = products.sum(axis=2)
             return Memory(t, sums / sums[0, 0], np.ones(1))
         if result.attrs.get("realizations", 1 if pattern is not None else 0) != 1:
             raise ValueError(
@@ -38,13 +39,16 @@ def read_memory(result: Any, pattern: Any) -> Memory:
                 "for anything else, keep the samples of evolve with average=False"
             )
     start = values[:, 0] if t[0] == 0 else _start(result, local) - centre
-    weights = start if pattern is None else arguments.array("pattern", pattern, float)
-    if pattern is not None and weights.shape not in ((), start.shape[1:]):
-        raise ValueError(
-            f"pattern must be 1 or {start.shape[1]} numbers, got shape {weights.shape}"
-        )
-    weights = np.broadcast_to(weights, start.shape)
-    overlaps, norms = np.vecdot(weights, start), np.linalg.norm(weights, axis=1)
+    weights = start  # Over (realization, site).
+    if pattern is not None:
+        given = arguments.array("pattern", pattern, float)
+        if given.shape not in ((), start.shape[1:]):
+            raise ValueError(
+                f"pattern must be 1 or {start.shape[1]} numbers, got shape {given.shape}"
+            )
+        weights = np.broadcast_to(given, start.shape)
+    overlaps = np.vecdot(weights, start)
+    norms = np.linalg.norm(weights, axis=1)
     kept = abs(overlaps) > 1e-10 * norms
     if not (kept.any() if random else kept.all()):
         which = f" of sample {kept.argmin()}" if kept.any() else ""
@@ -60,6 +64,7 @@ def read_memory(result: Any, pattern: Any) -> Memory:
 
 
 def _variable(result: Any) -> str:
+    """The name of the result's ⟨O_j⟩_t, once that is known to be of use."""
     names = result.data_vars if isinstance(result, xr.Dataset) else ()
     name = next((name for name in ("magnetization", "occupation") if name in names), None)
     if name is None:
@@ -78,15 +83,6 @@ def _variable(result: Any) -> str:
     return name
 
 
-def _times(local: xr.DataArray) -> np.ndarray:
-    t = local["t"].values
-    if t.dtype.kind not in "iuf" or t[0] < 0 or (t % 1).any() or (t[1:] <= t[:-1]).any():
-        raise ValueError(
-            f"result must hold whole times that increase, got t = {arguments.shown(t.tolist())}"
-        )
-    return t.astype(np.int64)
-
-
 def _rows(array: xr.DataArray) -> np.ndarray:
     """The values over (realization, t, site)."""
     values = array.transpose(..., "t", "site").values
@@ -100,7 +96,8 @@ def _rows(array: xr.DataArray) -> np.ndarray:
 
 def _start(result: xr.Dataset, local: xr.DataArray) -> np.ndarray:
     """⟨O_j⟩_0 over (realization, site), which a run at chosen times keeps as a coordinate."""
-    if (start := result.coords.get(f"initial_{local.name}")) is None:
+    start = result.coords.get(f"initial_{local.name}")
+    if start is None:
         raise ValueError(
             f"result starts at t = {local['t'].values[0]}, so its initial pattern is unknown; "
             "pass the run with t = 0, 1, 2, ..., or with t = 0 beside the later times"
@@ -109,6 +106,7 @@ def _start(result: xr.Dataset, local: xr.DataArray) -> np.ndarray:
 
 
 def _warn_of_repeats(local: xr.DataArray, values: np.ndarray, memory: np.ndarray) -> None:
+    """Samples that all agree, as under a perfect flip, have no error to underestimate."""
     if "realization" in local.dims and np.ptp(memory, axis=0).max() > 1e-9:
         samples = zip(local["realization"].values, values, strict=True)
         if len({(label, hash(sample.tobytes())) for label, sample in samples}) < len(values):

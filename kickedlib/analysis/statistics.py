@@ -74,12 +74,12 @@ def form_factor(spectrum: Any, steps: int, *, smooth: float = 0.0) -> xr.Dataset
     >>> form_factor([0, np.pi], steps=3).form_factor.values.round(12)
     array([4., 0., 4., 0.])
     """
-    levels, whole, inputs = read_levels(spectrum, one_block=False)
+    angles, whole, inputs = read_levels(spectrum, one_block=False)
     steps, smooth = arguments.integer("steps", steps), arguments.real("smooth", smooth, 0)
     if smooth >= 1:
         raise ValueError(f"smooth is a fraction of t and must be below 1, got {smooth:g}")
     machine.require_memory(
-        200 * steps + 96 * math.isqrt(steps) * levels.shape[1],
+        200 * steps + 96 * math.isqrt(steps) * angles.shape[1],
         f"the form factor to steps={steps}",
         "ask for fewer steps",
     )
@@ -92,22 +92,25 @@ def form_factor(spectrum: Any, steps: int, *, smooth: float = 0.0) -> xr.Dataset
     t = np.arange(steps + 1)
     reach = (smooth * t / 2).astype(int)
     average = Average(t.shape)
-    for angles in levels:
-        sample = abs(_traces(angles, steps + 2 * reach[-1])) ** 2
-        if smooth:
-            sums = np.concatenate([[0, 0, 0], sample[1:]])  # Leave out the large K(0).
-            sums[::2], sums[1::2] = sums[::2].cumsum(), sums[1::2].cumsum()
-            smoothed = (sums[t + 2 * reach + 2] - sums[t - 2 * reach]) / (2 * reach + 1)
-            sample = np.where(reach > 0, smoothed, sample[t])
-        average.add(sample)
+    for row in angles:
+        sample = abs(_traces(row, steps + 2 * reach[-1])) ** 2
+        average.add(_smoothed(sample, t, reach) if smooth else sample)
     mean, sem = average.result()
-    series = {"form_factor": mean} | ({} if sem is None else {"form_factor_sem": sem})
-    attrs = {"levels": levels.shape[1], "realizations": len(levels), "steps": steps}
-    return xr.Dataset(
-        {name: ("t", values) for name, values in series.items()},
-        coords={"t": t},
-        attrs={**inputs, **attrs, "smooth": smooth},
-    )
+    result = xr.Dataset({"form_factor": ("t", mean)}, {"t": t}, inputs)
+    if sem is not None:
+        result["form_factor_sem"] = ("t", sem)
+    realizations, levels = angles.shape
+    return result.assign_attrs(levels=levels, realizations=realizations, steps=steps, smooth=smooth)
+
+
+def _smoothed(K: np.ndarray, t: np.ndarray, reach: np.ndarray) -> np.ndarray:
+    """The mean of K(t + 2m) over |m| <= reach, for each t and its reach."""
+    # sums[t + 2] = K(t) + K(t − 2) + ..., without the large K(0), whose rounding would spoil it.
+    sums = np.concatenate([[0, 0, 0], K[1:]])
+    sums[::2] = sums[::2].cumsum()
+    sums[1::2] = sums[1::2].cumsum()
+    means = (sums[t + 2 * reach + 2] - sums[t - 2 * reach]) / (2 * reach + 1)
+    return np.where(reach > 0, means, K[t])
 
 
 def _traces(angles: np.ndarray, last: int) -> np.ndarray:
@@ -152,6 +155,7 @@ def _groups(values: np.ndarray) -> list[np.ndarray]:
 
 
 def _jackknife(value: float, without_one: Any) -> Estimate:
+    """The error of a value, from what it becomes when each of the parts is left out in turn."""
     return Estimate(value, np.std(without_one) * math.sqrt(len(without_one) - 1))
 
 
@@ -202,6 +206,7 @@ def brody(spectrum: Any) -> Estimate:
     """
     levels = read_levels(spectrum, 3)
     parts = _groups(levels.spacings())
+    # A row for each part: its histogram, and last its number of spacings.
     counts = np.array([np.append(np.histogram(part, _BINS)[0], part.size) for part in parts])
     total = counts.sum(axis=0)
     beta, *rest = (_fit_brody(row[:-1] / row[-1]) for row in [total, *(total - counts)])
@@ -215,6 +220,7 @@ def brody(spectrum: Any) -> Estimate:
 
 
 def _fit_brody(fractions: np.ndarray) -> float:
+    """The β whose share of spacings in each bin is closest to these fractions."""
     from scipy.optimize import minimize_scalar
 
     def misfit(beta: float) -> float:

@@ -25,19 +25,20 @@ _RESAMPLES = 200
 _THRESHOLD = 1 / math.e
 
 
-def _check_period(period: Any, times: int) -> int:
+def _check_period(period: Any, length: int) -> int:
+    """A period that fits into a run of ``length`` times."""
     period = arguments.integer("period", period, 2)
-    if period > times:
-        raise ValueError(f"period={period} needs at least {period - 1} steps, got {times - 1}")
+    if period > length:
+        raise ValueError(f"period={period} needs at least {period - 1} steps, got {length - 1}")
     return period
 
 
-def _check_window(period: Any, window: Any, times: int) -> tuple[int, int]:
+def _check_window(period: Any, window: Any, length: int) -> tuple[int, int]:
     """The period, and the number of consecutive times that Z is averaged over."""
-    period = _check_period(period, times)
+    period = _check_period(period, length)
     if window is None:
         window = 1 if period == 2 else period
-    window = arguments.integer("window", window, 1, times)
+    window = arguments.integer("window", window, 1, length)
     if window % period and (period, window) != (2, 1):
         raise ValueError(f"window must be a multiple of period={period}, got {window}")
     return period, window

@@ -142,7 +142,7 @@ def test_bad_joins_are_named():
         kl.lifetime(xr.concat([run, samples("uudd")], "realization"), pattern=1)
     with pytest.raises(ValueError, match="different times or lengths"):
         kl.lifetime(xr.concat([run, samples("uduu", steps=5)], "realization", join="outer"))
-    with pytest.raises(ValueError, match="whole times that increase"):
+    with pytest.raises(ValueError, match="times in result must increase, got 0 after 12"):
         kl.lifetime(xr.concat([run, run], "t"))
     with pytest.raises(ValueError, match="perhaps realization, got {'h'"):
         kl.lifetime(xr.concat([run, run], "h"))
