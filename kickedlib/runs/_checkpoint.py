@@ -19,6 +19,7 @@ import xarray as xr
 from .._checks import arguments
 from .._version import __version__
 from . import _draws, storage
+from ._format import as_stored, encode, write_sealed
 from ._lock import locked
 from ._tally import Average, Samples
 
@@ -119,6 +120,7 @@ class Checkpoint:
             "count": count,
             "kickedlib_version": self.versions,
         }
-        storage.save(xr.Dataset(variables, attrs=attrs), self.path)
+        # storage.save would read it back, which takes twice the time and the memory.
+        write_sealed(encode(as_stored(xr.Dataset(variables, attrs=attrs))), self.path)
         self.count = count
         self.due = started + max(SAVE_INTERVAL, 20 * (time.monotonic() - started))

@@ -1,16 +1,8 @@
-"""Results on disk: netCDF-4 files that plain xarray opens.
+"""Results on disk: netCDF-4 files that plain xarray opens, with a checksum after their end."""
 
-Format 1 is the result itself, with checksums on its numbers and the global attributes
-``format_version`` and ``kickedlib_version``. A DataArray is the file's only variable, and is named
-in the global attribute ``data_array``. HDF5 leaves parts of a file unchecked, so after its last
-byte comes a seal, which other readers ignore: a marker and the SHA-256 digest of all before it.
-"""
-
-import hashlib
 import io
-import numbers
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -20,10 +12,7 @@ import xarray as xr
 from .._checks import arguments
 from .._version import __version__
 from ._files import write_atomically
-
-FORMAT_VERSION = 1
-_UNNAMED = "__xarray_dataarray_variable__"
-_SEAL = b"kickedlib sha256"  # 16 bytes, and the digest that follows has 32.
+from ._format import FORMAT_VERSION, UNNAMED, as_stored, encode, has_broken_seal, write_sealed
 
 
 def as_path(name: str, value: Any) -> Path:
@@ -56,9 +45,9 @@ def save(result: xr.Dataset | xr.DataArray, path: str | os.PathLike[str]) -> Non
             f"result must be an xarray Dataset or DataArray, got {arguments.shown(result)}"
         )
     target = as_path("path", path)
-    dataset = _as_stored(result)
+    dataset = as_stored(result)
     try:
-        content = _encode(dataset)
+        content = encode(dataset)
         with xr.open_dataset(io.BytesIO(content), engine="h5netcdf", cache=False) as read:
             changed = next(_changes(dataset, read), None)
     except MemoryError:
@@ -71,60 +60,7 @@ def save(result: xr.Dataset | xr.DataArray, path: str | os.PathLike[str]) -> Non
             f"{changed} would not load as it is, so nothing was saved. netCDF gives a meaning to "
             "attributes such as units, scale_factor and missing_value, and holds no Python objects"
         )
-    write_atomically(target, content, _SEAL, hashlib.sha256(content).digest())
-
-
-def _as_stored(result: xr.Dataset | xr.DataArray) -> xr.Dataset:
-    """The Dataset that format 1 makes of a result."""
-    attrs = {"kickedlib_version": __version__, **result.attrs, "format_version": FORMAT_VERSION}
-    attrs.pop("data_array", None)  # A Dataset has it if xarray opened one of our files.
-    if isinstance(result, xr.DataArray):
-        name = result.name
-        if name in result.coords:  # As in run.t; netCDF has one space for all names.
-            attrs["data_array_name"] = name
-            name = None
-        attrs["data_array"] = _UNNAMED if name is None else name
-        result = result.to_dataset(name=attrs["data_array"])
-    dataset = result.drop_encoding().compute()  # Lazy values may come from the target itself.
-    dataset.attrs = _storable(attrs, "the result")
-    for name, variable in dataset.variables.items():
-        variable.attrs = _storable(variable.attrs, f"variable {name!r}")
-        if variable.ndim and variable.size and variable.dtype.kind in "iuf":
-            variable.encoding = {"fletcher32": True}
-    return dataset
-
-
-def _storable(attrs: Mapping[Any, Any], owner: str) -> dict[str, Any]:
-    """netCDF has no None and no booleans: the first is left out, and the second is 0 or 1."""
-    kept: dict[str, Any] = {}
-    for name, value in attrs.items():
-        if value is None:
-            continue
-        entries = np.array(value, dtype=object)
-        numeric = all(isinstance(x, numbers.Number | np.bool_) for x in entries.flat)
-        if numeric and np.asarray(value).dtype.kind in "biufc":
-            value = np.asarray(value)
-            kept[name] = (value.astype(int) if value.dtype.kind == "b" else value)[()]
-        elif all(isinstance(x, str | bytes) for x in entries.flat):
-            texts = [str(x) if isinstance(x, str) else x for x in entries.flat]  # Not NumPy's.
-            kept[name] = texts if entries.ndim else texts[0]
-        if name not in kept or not isinstance(name, str) or entries.ndim > 1:
-            raise TypeError(
-                f"attribute {name!r} of {owner} is {arguments.shown(value)}, but netCDF holds only "
-                "text, numbers and flat lists of either, named by text; store its str() or its JSON"
-            )
-    return kept
-
-
-def _encode(dataset: xr.Dataset) -> bytes:
-    """HDF5 does not recover from a full disk, so it writes to memory and we write the bytes."""
-    import h5netcdf
-
-    buffer = io.BytesIO()
-    # to_netcdf would ask a connected Dask scheduler for a lock on the buffer, and fail.
-    with h5netcdf.File(buffer, "w") as file:
-        dataset.dump_to_store(xr.backends.H5NetCDFStore(file, mode="w", lock=False))
-    return buffer.getvalue()
+    write_sealed(content, target)
 
 
 def _changes(dataset: xr.Dataset, read: xr.Dataset) -> Iterator[str]:
@@ -152,9 +88,7 @@ def load(path: str | os.PathLike[str]) -> Any:
     """
     source = as_path("path", path)
     content = source.read_bytes()
-    body, marker, digest = memoryview(content)[:-48], content[-48:-32], content[-32:]
-    # A file that another program has written anew has no seal.
-    if marker == _SEAL and digest != hashlib.sha256(body).digest():
+    if has_broken_seal(content):
         raise ValueError(f"{source} is damaged: its contents do not match its checksum")
     try:
         dataset = xr.load_dataset(io.BytesIO(content), engine="h5netcdf")
@@ -176,4 +110,4 @@ def load(path: str | os.PathLike[str]) -> Any:
     if list(dataset.data_vars) != [name]:  # Variables were added or renamed since it was one array.
         return dataset
     array = dataset[name]
-    return array.rename(dataset.attrs.get("data_array_name") if name == _UNNAMED else name)
+    return array.rename(dataset.attrs.get("data_array_name") if name == UNNAMED else name)
