@@ -15,6 +15,7 @@ parts:
   - caption: Beyond the paper
     numbered: 2
     chapters:
+      - file: book/solvable_chain
       - file: book/localization
   - caption: For readers of the paper
     chapters:
