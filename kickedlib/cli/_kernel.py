@@ -24,9 +24,6 @@ from ..notebook._book import read_notebook
 
 _GRACE_SECONDS = 5
 """How long an interrupted kernel may take to save its checkpoint."""
-_LONGEST_CAUSE = 600
-_QUICK_EXIT = "import atexit, gc; atexit.register(gc.freeze)"
-"""Spares a kernel the second that it would spend on looking for garbage as it exits."""
 
 
 def execute(notebook: Path, executed: Path, parameters: Mapping[str, Any]) -> None:
@@ -88,9 +85,6 @@ def _manager(log: IO[bytes], stop: threading.Event) -> type[AsyncKernelManager]:
             super().__init__(kernel_name=kernel_name, **options)
 
         async def start_kernel(self, **options: Any) -> None:  # type: ignore[override]
-            if self.kernel_name == NATIVE_KERNEL_NAME:
-                code = f"--IPKernelApp.code_to_run=exec({_QUICK_EXIT!r}, dict())"
-                options["extra_arguments"] = [*options.get("extra_arguments", []), code]
             await super().start_kernel(stdout=subprocess.DEVNULL, stderr=log, **options)
             self.watcher = asyncio.ensure_future(self.watch())
 
@@ -108,5 +102,4 @@ def _manager(log: IO[bytes], stop: threading.Event) -> type[AsyncKernelManager]:
 
 def _line(text: str) -> str:
     """One line. A long one loses its middle, since its end tends to say what to do."""
-    text, half = " ".join(text.split()), _LONGEST_CAUSE // 2
-    return text if len(text) <= _LONGEST_CAUSE else f"{text[:half]} ... {text[-half:]}"
+    return re.sub(r"^(.{300}).+(.{300})$", r"\1 ... \2", " ".join(text.split()))

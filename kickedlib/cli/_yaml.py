@@ -1,11 +1,10 @@
 """Reads a YAML file as editors save it, and leaves every value as text."""
 
+import json
 import re
 from typing import Any
 
 import yaml
-
-from .._checks.arguments import shown
 
 NULL = ("~", "null", "Null", "NULL", "None", "none")
 """The ways to write that there is no value."""
@@ -42,8 +41,8 @@ class _Loader(yaml.BaseLoader):
         seen = set()
         for key, _ in node.value:
             if key.value in seen:
-                name = shown(key.value).strip("'")
-                raise ValueError(f"line {key.start_mark.line + 1} gives {name} a second time")
+                line = key.start_mark.line + 1
+                raise ValueError(f"line {line} gives {key.value:.40} a second time")
             seen.add(key.value)
         return mapping
 
@@ -54,13 +53,9 @@ class _Loader(yaml.BaseLoader):
 
 
 def _decode(content: bytes) -> str:
-    """As YAML prescribes: by the byte-order mark, or else by the zero byte of the first letter."""
-    if content.startswith((b"\xff\xfe", b"\xfe\xff")):
-        encoding = "utf-16"
-    else:
-        encoding = {0: "utf-16-be", 1: "utf-16-le"}.get(content[:2].find(0), "utf-8-sig")
+    """YAML marks its encoding as JSON does: by a byte-order mark, or else by zero bytes."""
     try:
-        return content.decode(encoding)
+        return content.decode(json.detect_encoding(content))
     except UnicodeDecodeError as error:
         line = content.count(b"\n", 0, error.start) + 1
         raise ValueError(f"line {line} is not UTF-8 or UTF-16: save the file as UTF-8") from None

@@ -1,10 +1,9 @@
 """The ``kickedlib`` command."""
 
 import argparse
-import atexit
-import gc
 import io
 import os
+import re
 import signal
 import sys
 import threading
@@ -13,6 +12,14 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from .._version import __version__
+
+# Jupyter's configuration may name another folder in any of these. The command line overrules it.
+_SERVE_THIS_FOLDER = (
+    "--ServerApp.root_dir=.",
+    "--ServerApp.preferred_dir=.",
+    "--FileContentsManager.root_dir=.",
+    "--FileContentsManager.preferred_dir=",
+)
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -25,10 +32,6 @@ def main(arguments: Sequence[str] | None = None) -> int:
         _parser().error(f"unrecognized arguments: {' '.join(rest)}")
     if rest and "=" not in rest[-1] and str(options.folder).isdigit():
         return _refuse(f"write {rest[-1]}={options.folder}, or name the folder first")
-    if arguments is None and options.command != "lab":  # The process is ours alone.
-        # jsonschema would spend two seconds on a parser for addresses that no notebook has.
-        sys.modules.setdefault("rfc3987_syntax", None)  # type: ignore[arg-type]
-        atexit.register(gc.freeze)  # The exit then need not look for garbage.
     try:
         if options.command == "sweep":
             from . import sweep
@@ -46,9 +49,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except ValueError as error:
         return _refuse(str(error))
     except OSError as error:
-        name = str(error.filename)
-        name = name if len(name) < 200 else f"{name[:100]}...{name[-50:]}"
-        return _refuse(f"{name}: {error.strerror}" if error.filename else str(error))
+        if error.filename:
+            return _refuse(f"{error.filename!s:.300}: {error.strerror}")
+        return _refuse(str(error))
     except KeyboardInterrupt as stop:
         print("kickedlib: stopped; the same command resumes", file=sys.stderr)
         return 128 + (stop.args[0] if isinstance(stop, _Terminated) else signal.SIGINT)
@@ -60,10 +63,10 @@ def _hand_out(options: argparse.Namespace) -> None:
 
     students = options.command == "students"
     written, kept = _handouts.write(options.folder, students=students, overwrite=options.force)
-    for path in written if options.command != "lab" else ():
-        print(path)
+    if options.command != "lab":
+        print(*written, sep="\n")
     for path in kept:
-        print(f"kept {path}, which has changes; delete it to get a fresh copy")
+        print(f"kept {path}, which may hold your work; delete it to get a fresh copy")
 
 
 def _open_lab(folder: Path, options: list[str]) -> None:
@@ -71,10 +74,14 @@ def _open_lab(folder: Path, options: list[str]) -> None:
 
     # The kernel must be this Python, which has kickedlib, and not one that the user has registered.
     os.environ.setdefault("JUPYTER_PREFER_ENV_PATH", "1")
-    start = "/lab/tree/index.ipynb" if (folder / "index.ipynb").exists() else "/lab"
     os.chdir(folder)
     sys.stdout.flush()
-    serve([f"--LabApp.default_url={start}", *options])
+    settings: list[str] = []
+    if not re.search("(root|notebook|preferred)[-_]dir", " ".join(options)):
+        settings += _SERVE_THIS_FOLDER
+    if Path("welcome.ipynb").exists():
+        settings.append("--LabApp.default_url=/lab/tree/welcome.ipynb")
+    serve([*settings, *options])
 
 
 class _Terminated(KeyboardInterrupt):

@@ -5,8 +5,7 @@ import itertools
 import math
 import os
 import sys
-from collections import Counter
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -17,8 +16,8 @@ from tqdm import tqdm
 
 from .._checks.arguments import shown
 from .._version import __version__
-from ..notebook import parameters
 from ..notebook._book import book_folder
+from ..notebook._declared import require_known
 from ..runs import storage
 from ..runs._lock import locked
 from . import _joined, _values, _yaml
@@ -57,49 +56,54 @@ def run(path: Path) -> int:
     sweep = read(path)
     target = sweep.output / f"{sweep.notebook.stem}.nc"
     with locked(sweep.output / "sweep", f"the folder {sweep.output}"):
-        saved = False
+        outdated = target.exists()
         try:
-            results = _run_points(sweep)
-            if results:
-                joined = _joined.join(results, sweep._axes, sweep.notebook.stem)
-                storage.save(joined, target)
-                saved = True
+            results, failed = _run_points(sweep)
+            if not results:
+                return failed
+            joined = _joined.join(results, sweep._axes, target.stem)
+            storage.save(joined, target)
+            outdated = False
         finally:
-            if not saved and target.exists():
+            if outdated:
                 print(f"{target} is from an earlier sweep, and was not updated", file=sys.stderr)
-        if saved:
-            print(f"saved {target}")
-            if any(variable.isnull().any() for variable in joined.values()):
-                print("It holds NaN where a point failed or has fewer sites or times than another.")
-            if sweep._overview is not None:
-                stem = sweep.output / f"{sweep.notebook.stem}_overview"
-                _joined.overview(joined, list(sweep.grid), sweep._overview, sweep.fixed).save(stem)
-                print(f"saved {stem}.png")
-    return math.prod(map(len, sweep.grid.values())) - len(results)
+        print(f"saved {target}")
+        if any(variable.isnull().any() for variable in joined.values()):
+            print("It holds NaN where a point failed or has fewer sites or times than another.")
+        if sweep._overview is not None:
+            from ._overview import overview  # Without one, a sweep need not import matplotlib.
+
+            stem = sweep.output / f"{target.stem}_overview"
+            overview(joined, list(sweep.grid), sweep._overview, sweep.fixed).save(stem)
+            print(f"saved {stem}.png")
+    return failed
 
 
-def _run_points(sweep: Sweep) -> dict[tuple[Any, ...], xr.Dataset | xr.DataArray]:
-    """The result of each point that finishes, by its coordinates."""
+def _run_points(sweep: Sweep) -> tuple[dict[tuple[Any, ...], xr.Dataset | xr.DataArray], int]:
+    """The result of each point that finishes, by its coordinates, and how many others fail."""
     jobs, points = sweep.jobs(), itertools.product(*sweep._axes.values())
     results, ran = {}, 0
     for number, job in enumerate(tqdm(jobs, unit="point", leave=False, disable=None), 1):
         line, point = f"[{number}/{len(jobs)}] {job.folder.name}", next(points)
-        skipped = job.finished()
-        if not skipped:
+        outcome = "skipped: already finished"
+        if not job.finished():
             try:
                 job.run()
             except RuntimeError as error:
                 tqdm.write(f"{line} FAILED: {error}", file=sys.stderr)
                 continue
+            outcome = "done"
             ran += 1
         # Read it now: where file names ignore case, a later point may get the same folder.
         results[point] = storage.load(job.result)
         version = results[point].attrs.get("kickedlib_version", __version__)
-        other = "" if version == __version__ else f" by kickedlib {version}"
-        tqdm.write(f"{line} skipped: already finished{other}" if skipped else f"{line} done")
+        if version != __version__:
+            outcome += f" by kickedlib {version}"
+        tqdm.write(f"{line} {outcome}")
         sys.stdout.flush()
-    print(f"{ran} done, {len(results) - ran} skipped, {len(jobs) - len(results)} failed")
-    return results
+    failed = len(jobs) - len(results)
+    print(f"{ran} done, {len(results) - ran} skipped, {failed} failed")
+    return results, failed
 
 
 def read(path: Path) -> Sweep:
@@ -112,40 +116,39 @@ def read(path: Path) -> Sweep:
 
 def _checked(content: Any, stem: str) -> Sweep:
     content = _mapping("a sweep file", content, "chapter: two_kicks")
-    _require_known("a sweep file", "key", content, _KEYS)
+    require_known("a sweep file", "key", content, _KEYS)
     given = {key: value for key, value in content.items() if value and value not in _yaml.NULL}
     grid = _mapping("grid", content.get("grid"), "h: [0.5, pi/2]")
     fixed = _mapping("parameters", given["parameters"], "L: 8") if "parameters" in given else {}
     notebook = _notebook(_text("chapter", content.get("chapter"), "two_kicks"))
     known = _values.Parameters(notebook)
-    if "output" not in known.defaults:
+    if "output" not in known.names:
         raise ValueError(f"{notebook} needs a cell tagged parameters that sets output")
-    _require_known(notebook.name, "parameter", [*fixed, *grid], known.defaults)
+    require_known(notebook.name, "parameter", [*fixed, *grid], known.names)
     if "output" in fixed or "output" in grid:
         raise ValueError("output must stand at the top level: each point gets a folder inside it")
-    if both := [name for name in grid if name in fixed]:
-        raise ValueError(f"{both[0]} stands under both parameters and grid; keep one")
+    if both := grid.keys() & fixed.keys():
+        raise ValueError(f"{min(both)} stands under both parameters and grid; keep one")
     fixed = {name: known.one(name, value) for name, value in fixed.items()}
     grid = {name: known.several(name, values) for name, values in grid.items()}
-    if (points := math.prod(map(len, grid.values()))) > _values.MOST_POINTS:
+    points = math.prod(map(len, grid.values()))
+    if points > _values.MOST_POINTS:
         raise ValueError(f"grid must have at most {_values.MOST_POINTS} points, got {points}")
-    known.require_states_to_fit({name: [value] for name, value in fixed.items()} | grid)
-    axes = {name: _axis(name, values, known) for name, values in grid.items()}
+    axes = {name: known.axis(name, values) for name, values in grid.items()}
+    for name, values in grid.items():
+        _require_distinct(name, values, axes[name])
+        _require_distinct(name, values, [_label(value) for value in values])
     output = _output(content.get("output", ""), stem)
-    return Sweep(notebook, output, fixed, grid, axes, _overview(given.get("overview")))
+    return Sweep(notebook, output, fixed, grid, axes, _request(given.get("overview")))
 
 
-def _axis(name: str, values: list[Any], known: _values.Parameters) -> list[Any]:
-    """The coordinates of a swept parameter: all numbers that netCDF can hold, or else all text."""
-    axis = [known.coordinate(name, value) for value in values]
-    for keys in (axis, [_label(value) for value in values]):
-        key, count = Counter(keys).most_common(1)[0]
-        if count > 1:
-            same = [value for value, other in zip(values, keys, strict=True) if other == key]
-            raise ValueError(f"{name} under grid repeats a value: {shown(same)}")
-    if any(isinstance(x, str) or isinstance(x, int) and abs(x) >= 2**63 for x in axis):
-        return [str(x) for x in axis]
-    return axis
+def _require_distinct(name: str, values: list[Any], keys: list[Any]) -> None:
+    """Refuse two values with one key, which is their coordinate or their folder."""
+    first: dict[Any, Any] = {}
+    for key, value in zip(keys, values, strict=True):
+        if key in first:
+            raise ValueError(f"{name} under grid repeats a value: {shown([first[key], value])}")
+        first[key] = value
 
 
 def _output(value: Any, stem: str) -> Path:
@@ -155,12 +158,14 @@ def _output(value: Any, stem: str) -> Path:
     return Path(_text("output", value, "results/scan")).expanduser()
 
 
-def _overview(value: Any) -> dict[str, str] | None:
-    if isinstance(value, str) and value.lower() in ("true", "yes", "on", "false", "no", "off"):
-        return {} if parameters.flag(value) else None
-    request = {"variable": value} if isinstance(value, str) else value
-    if request is None or isinstance(request, dict) and {*map(type, request.values())} == {str}:
-        return request
+def _request(value: Any) -> dict[str, str] | None:
+    """What the key ``overview`` asks for, or None for no figure."""
+    if value is None or str(value).lower() in ("false", "no", "off"):
+        return None
+    if isinstance(value, str):
+        return {} if value.lower() in ("true", "yes", "on") else {"variable": value}
+    if isinstance(value, dict) and all(isinstance(item, str) for item in value.values()):
+        return value
     raise ValueError(
         "overview must name one variable, as in energy or {variable: magnetization, site: 1}, "
         f"got {shown(value)}"
@@ -179,16 +184,11 @@ def _text(name: str, value: Any, example: str) -> str:
     return value.strip()
 
 
-def _require_known(owner: str, kind: str, names: Iterable[str], known: Collection[str]) -> None:
-    for name in names:
-        parameters._require_known(owner, kind, name, known)
-
-
 def _notebook(chapter: str) -> Path:
     if chapter.endswith(".ipynb"):
         return Path(chapter).expanduser()
     chapters = {path.stem: path for path in sorted(book_folder().glob("*.ipynb"))}
-    _require_known("the book", "chapter", [chapter], chapters)
+    require_known("the book", "chapter", [chapter], chapters)
     return chapters[chapter]
 
 

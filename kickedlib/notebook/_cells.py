@@ -2,18 +2,25 @@
 
 import ast
 import re
+import symtable
 from collections.abc import Collection, Sequence
 
-_PAPERMILL_PATHS = ("PAPERMILL_INPUT_PATH", "PAPERMILL_OUTPUT_PATH")
+
+def statements(source: str) -> list[ast.stmt]:
+    """The Python statements of a cell, without IPython's magics. A broken cell has none."""
+    try:
+        code = re.sub(r"(?m)^[%!].*", "", source)
+        symtable.symtable(code, "cell", "exec")  # It refuses more than the parser does.
+        return ast.parse(code).body
+    except (SyntaxError, ValueError):
+        return []
 
 
-def injected_names(history: Sequence[str]) -> list[str] | None:
-    """The parameters in the cell that papermill injected, if IPython's input history has one."""
-    for source in reversed(history):
-        if source.startswith("# Parameters\n"):
-            names = re.findall(r"^(\S.*?) = ", source, re.MULTILINE)
-            return [name for name in names if name not in _PAPERMILL_PATHS] if names else None
-    return None
+def bound_names(code: Sequence[ast.stmt]) -> set[str]:
+    """The global names that these statements assign, define or import."""
+    text = "\n".join(map(ast.unparse, code))
+    symbols = symtable.symtable(text, "cell", "exec").get_symbols()
+    return {symbol.get_name() for symbol in symbols if symbol.is_local()}
 
 
 def parameters_set(source: str, names: Collection[str]) -> list[str]:
@@ -21,24 +28,17 @@ def parameters_set(source: str, names: Collection[str]) -> list[str]:
 
     Any other cell that uses one of their names, say for a loop, does not mean the parameter.
     """
-    try:
-        statements = ast.parse(re.sub(r"^[%!].*", "", source, flags=re.MULTILINE)).body
-    except (SyntaxError, ValueError):
-        return []
-    assignments = [
-        s for s in statements if isinstance(s, ast.Assign | ast.AnnAssign | ast.AugAssign)
-    ]
-    targets = {
-        node.id
-        for statement in assignments
-        for node in ast.walk(statement)
-        if isinstance(node, ast.Name) and isinstance(node.ctx, ast.Store)
-    }
+    code = statements(source)
+    assignments = [s for s in code if isinstance(s, ast.Assign | ast.AnnAssign | ast.AugAssign)]
+    targets = bound_names(assignments)
     found = [name for name in names if name in targets]
-    nothing_else = len(assignments) == len(statements) and len(found) == len(targets)
+    nothing_else = assignments == code and len(found) == len(targets)
     return found if nothing_else or 2 * len(found) > len(names) else []
 
 
-def begins_with(lines: Sequence[str], comment: str) -> bool:
-    """Whether the first line is this comment, alone or followed by a colon and a label."""
-    return bool(lines) and lines[0].partition(":")[0].strip() == comment
+def injected_names(history: Sequence[str]) -> list[str] | None:
+    """The names in the cell that papermill injected, if IPython's input history has one."""
+    for source in reversed(history):
+        if source.startswith("# Parameters\n"):
+            return re.findall(r"(?m)^(\S.*?) = ", source) or None
+    return None

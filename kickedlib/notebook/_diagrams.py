@@ -1,5 +1,7 @@
 """The drawing of a diagram of the next order, behind ``Diagram.draw``."""
 
+import itertools
+
 import numpy as np
 from matplotlib.axes import Axes
 
@@ -11,21 +13,18 @@ _KET, _BRA, _TIE = "#0072B2", "#D55E00", "#009E73"
 def draw(diagram: Diagram, ax: Axes, t: int) -> None:
     if not diagram.placements(t):
         raise ValueError(f"the diagram does not fit in t={t}; any t from 7 would do")
+    # The two times that lie nearest to five periods apart, about the middle.
     a, b = min(diagram.placements(t), key=lambda p: abs(p[1] - p[0] - 5) + abs(sum(p) - t))
-    order = (
-        list(range(t + 1))
-        if diagram.tied and diagram.move == "swap"
-        else diagram.bra_order(t, a, b)
-    )
+    in_order = diagram.tied and diagram.move == "swap"
+    order = range(t + 1) if in_order else diagram.bra_order(t, a, b)
     ax.plot([0, t], [0, 0], "--", color=_KET, lw=1.2)
     along, side = np.linspace(0, 1, 30), 1
-    for start, end in zip(order, order[1:], strict=False):
-        if abs(end - start) == 1:
-            height = np.full(len(along), 0.22)
-        else:
-            height = 0.22 + side * np.sin(np.pi * along) * (1.1 if end > start else 0.62)
+    for start, end in itertools.pairwise(order):
+        height = np.full_like(along, 0.22)
+        if abs(end - start) > 1:  # A jump is an arc, above and below by turns.
+            height += side * np.sin(np.pi * along) * (1.1 if end > start else 0.62)
             side = -side
-        x = start + (end - start) * along
+        x = np.linspace(start, end, 30)
         ax.plot(x, height, color=_BRA, lw=1.3)
         if end != start + 1 or start == (a + b) // 2:
             ax.plot(x[15], height[15], ">" if end > start else "<", color=_BRA, ms=4)

@@ -19,12 +19,12 @@ from threadpoolctl import threadpool_limits
 import kickedlib as kl
 
 from .._checks.arguments import shown
-from . import _cells, parameters, plotting, widgets
+from . import _answers, _cells, _declared, _html, parameters, plotting, widgets
 from ._book import book_folder
 
 _FALSE_ALARM_RATE = 1e-4
 _CONNECT_SECONDS = 10
-_FIXED = "# Fixed example"
+_PAPERMILL_PATHS = ("PAPERMILL_INPUT_PATH", "PAPERMILL_OUTPUT_PATH")
 _NO_EFFECT_ON_RESULTS = ("output", "scheduler", "fixed_examples")
 _STALE = (
     "The parameters have changed since the last run, so this caption may not fit its figure. "
@@ -40,6 +40,8 @@ class Chapter:
     If papermill injected parameters, this is a batch run: a name that the chapter does not have is
     an error, widgets draw one picture, and cells that begin with the line ``# Solution`` are
     skipped. If ``fixed_examples`` is false, so are those that begin with ``# Fixed example``.
+    Either line may go on with a colon and a label. In a reader's copy of a chapter, the reader's
+    own cells run in a namespace apart, and cannot break the chapter's.
 
     Parameters
     ----------
@@ -71,22 +73,22 @@ class Chapter:
     """
 
     def __init__(self, name: str, namespace: dict[str, Any], /, **extra: parameters.Parser) -> None:
+        self.name, self._namespace = name, namespace
+        standard = {key: parser for key, parser in _declared.STANDARD.items() if key in namespace}
+        self._parsers = standard | extra
         injected = _cells.injected_names(namespace.get("In", []))
-        standard = {key: parser for key, parser in parameters._STANDARD.items() if key in namespace}
-        self._parsers, self._namespace = standard | extra, namespace
-        for key in injected or []:
-            parameters._require_known(name, "parameter", key, self._parsers)
-        self.name = name
         self.batch = injected is not None
-        self._building = os.environ.get("KICKEDLIB_BUILD") == "1"
+        given = [key for key in injected or [] if key not in _PAPERMILL_PATHS]
+        _declared.require_known(name, "parameter", given, self._parsers)
         self._values: dict[str, Any] = {}
         self._options: dict[str, Any] = {}
         self._output: Path | None = None
         self._mistake = self._last_run = ""
         self._read(self._parsers)
-        if (shell := get_ipython()) and namespace is shell.user_ns:
-            self._attach(shell)
-        if self.batch and shell:
+        self._shell = get_ipython()
+        if self._shell and namespace is self._shell.user_ns:
+            self._attach()
+        if self._shell and self.batch:
             # Batch jobs share machines, where the threads of BLAS slow each other many times over.
             threadpool_limits(1, user_api="blas")
 
@@ -103,42 +105,58 @@ class Chapter:
 
     def _read(self, names: Iterable[str]) -> None:
         """Parse these parameters, and bring all that depends on them up to date."""
-        parsed = {key: _parse(key, self._namespace[key], self._parsers[key]) for key in names}
+        parsed = {
+            key: _declared.parse(key, self._namespace[key], self._parsers[key]) for key in names
+        }
         values = self._values | parsed
-        if isinstance(state := values.get("state"), list) and len(state) != values.get("L"):
-            raise ValueError(f"parameter state needs L={values.get('L')} values, got {len(state)}")
-        options, output = {"seed": values.get("seed", 0)}, None
-        if values.get("output"):
-            output = _make_folder(values["output"])
-            options["checkpoint"] = _make_folder(output / "checkpoints")
-        elif self._output:
-            self._options.pop("checkpoint", None)
-        if (address := values.get("scheduler")) != (old := self._values.get("scheduler")):
-            if address:
-                options["executor"] = _connect(address)
-            if old and (client := self._options.pop("executor", None)):
-                client.close()
+        state, L = values.get("state"), values.get("L")
+        if isinstance(state, list) and len(state) != L:
+            raise ValueError(f"parameter state needs L={L} values, got {len(state)}")
+        self._set_output(values.get("output"))
+        if values.get("scheduler") != self._values.get("scheduler"):
+            self._set_scheduler(values["scheduler"])
+        self._options["seed"] = values.get("seed", 0)
         self._namespace.update(parsed)
-        self._options.update(options)
-        self._values, self._output, self._mistake = values, output, ""
+        self._values, self._mistake = values, ""
         self.settings = _settings(values)
+
+    def _set_output(self, name: str | None) -> None:
+        if name:
+            self._output = _make_folder(name)
+            self._options["checkpoint"] = _make_folder(self._output / "checkpoints")
+        elif self._output:
+            self._output = None
+            self._options.pop("checkpoint", None)
+
+    def _set_scheduler(self, address: str | None) -> None:
+        if self._values.get("scheduler") and "executor" in self._options:
+            self._options.pop("executor").close()
+        self._values["scheduler"] = None  # In case the next one does not answer.
+        if address:
+            self._options["executor"] = _connect(address)
 
     def _fingerprint(self) -> str:
         return repr([v for key, v in self._values.items() if key not in _NO_EFFECT_ON_RESULTS])
 
-    def _attach(self, shell: Any) -> None:
+    def _attach(self) -> None:
         """Take over from the kernel's last chapter: see each cell before and after it runs."""
+        shell = self._shell
         if last := getattr(shell, "_kickedlib_chapter", None):
+            if last._namespace is not self._namespace:  # A reader has made this one in an answer.
+                return
             shell.input_transformers_cleanup.remove(last._before_cell)
             shell.events.unregister("post_run_cell", last._after_cell)
         shell._kickedlib_chapter = self
         shell.input_transformers_cleanup.append(self._before_cell)
         shell.events.register("post_run_cell", self._after_cell)
+        if _answers.CHAPTER_LINE in self._namespace["In"][-1]:
+            _answers.separate(shell)
 
     def _before_cell(self, lines: list[str]) -> list[str]:
-        if self.batch and _cells.begins_with(lines, "# Solution"):
+        marker = "".join(lines[:1]).partition(":")[0].strip()
+        if marker == "# Solution" and self.batch:
             return ["print('A batch run skips the solutions.')\n"]
-        if not self._values.get("fixed_examples", True) and _cells.begins_with(lines, _FIXED):
+        if marker == "# Fixed example" and not self._values.get("fixed_examples", True):
             return ["print('Skipped, because fixed_examples is false.')\n"]
         return lines
 
@@ -146,26 +164,34 @@ class Chapter:
         if self.batch or result is None or result.error_before_exec:
             return
         names = _cells.parameters_set(result.info.raw_cell or "", self._parsers)
+        names = [name for name in names if name in self._namespace]
+        if not names:
+            return
+        if self._shell.user_ns is not self._namespace:
+            print("This holds for your own cells. For the chapter's, edit its cell of parameters.")
+            return
         try:
-            if names := [name for name in names if name in self._namespace]:
-                self._read(names)
+            self._read(names)
         except (ValueError, ImportError) as error:
             # A cell such as `state = vector` is the reader's own business.
             if 2 * len(names) > len(self._parsers):
                 self._mistake = str(error)
-                _display(widgets._alert(self._mistake), self._mistake)
+                _display(_html.alert(self._mistake), self._mistake)
 
     def save(self, result: xr.Dataset | xr.DataArray, stem: str | None = None) -> None:
         """Write ``<output>/<name>.nc``, or ``<name>_<stem>.nc``, if ``output`` is set."""
         if self._output:
-            kl.save(result, self._output / f"{self.name}{f'_{stem}' if stem else ''}.nc")
+            name = f"{self.name}_{stem}" if stem else self.name
+            kl.save(result, self._output / f"{name}.nc")
 
     def load(self, name: str) -> Any:
         """Read ``data/<name>.nc``, from here or else from the book, or a JSON file of the book."""
         if name.endswith(".json"):
             return json.loads((book_folder() / name).read_text(encoding="utf-8"))
         path = Path("data", f"{name}.nc")
-        if not path.exists() and not (path := book_folder() / path).exists():
+        if not path.exists():
+            path = book_folder() / path
+        if not path.exists():
             raise FileNotFoundError(f"{path} is missing; in a clone, make paper computes it")
         return kl.load(path)
 
@@ -173,11 +199,10 @@ class Chapter:
         """Show a `plotting.picture`. Under ``output``, save its panels and caption."""
         picture = plotting.picture(*panels, caption=caption, alt=alt)
         if self._last_run not in ("", self._fingerprint()) and self.settings in caption:
-            _display(widgets._alert(_STALE), _STALE)
-        parts = picture._render()
-        _display(picture._html(parts), caption)
+            _display(_html.alert(_STALE), _STALE)
+        _display(picture.html(), caption)  # display(picture) would swallow an error in drawing.
         if self._output:
-            picture._save(self._output / f"{self.name}_{stem}", parts)
+            picture.save(self._output / f"{self.name}_{stem}")
 
     def say(self, sentence: str) -> None:
         """Show a computed sentence. Text between dollar signs is typeset."""
@@ -202,7 +227,7 @@ class Chapter:
         """
         if self.batch:
             display(widgets.first_picture(draw, controls))
-        elif self._building:
+        elif os.environ.get("KICKEDLIB_BUILD") == "1":
             display(widgets.precomputed(draw, controls, static or list(controls)[:1]))
         else:
             display(widgets.live(draw, controls))
@@ -246,17 +271,10 @@ class Chapter:
         print(f"holds: {claim}")
 
 
-def _parse(key: str, value: Any, parser: parameters.Parser) -> Any:
-    try:
-        return parser(value)
-    except ValueError as error:
-        raise ValueError(f"parameter {key} cannot be {shown(value)}: {error}") from None
-
-
 def _settings(values: dict[str, Any]) -> str:
     parts = [f"{key} = {plotting.pretty(values[key])}" for key in ("L", "h") if key in values]
     if count := values.get("realizations"):
-        parts.append(f"{count} sample{'s' * (count != 1)}")
+        parts.append("1 sample" if count == 1 else f"{count} samples")
     return ", ".join(parts)
 
 

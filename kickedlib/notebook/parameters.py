@@ -5,23 +5,23 @@ such text, or the Python value it stands for, and returns the value or raises `V
 """
 
 import ast
-import difflib
 import math
 import operator
 import re
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Callable, Iterable
 from numbers import Integral, Real
 from pathlib import PurePath
 from typing import Any
 
-from .._checks.arguments import shown
+from .._checks.arguments import plain
 
 Parser = Callable[[Any], Any]
 
 _SPELLINGS = str.maketrans({"π": "pi", "−": "-", "×": "*", "·": "*", "^": "**"})
 _CONSTANTS = {"pi": math.pi, "inf": math.inf}
-_SIGNS: dict[type, float] = {ast.UAdd: 1.0, ast.USub: -1.0}
-_OPERATORS: dict[type, Callable[[float, float], float]] = {
+_OPERATORS: dict[type, Callable[..., float]] = {
+    ast.UAdd: operator.pos,
+    ast.USub: operator.neg,
     ast.Add: operator.add,
     ast.Sub: operator.sub,
     ast.Mult: operator.mul,
@@ -40,7 +40,7 @@ def number(value: Any) -> float:
     >>> number("π/2"), number("1e-3"), number("20*sqrt(4)")
     (1.5707963267948966, 0.001, 40.0)
     """
-    value = _scalar(value)
+    value = plain(value)
     if isinstance(value, bool) or not isinstance(value, str | Real):
         raise ValueError(_EXPECTED_NUMBER)
     try:
@@ -54,11 +54,9 @@ def number(value: Any) -> float:
 
 def integer(value: Any) -> int:
     """A whole number, which may be written ``14``, ``14.0``, ``1e3`` or ``2^10``."""
-    value = _scalar(value)
-    if isinstance(value, Integral) and not isinstance(value, bool):
-        return int(value)
-    if isinstance(value, str) and re.fullmatch(r"\s*[+-]?[0-9]+\s*", value):
-        return int(value)
+    value = plain(value)
+    if isinstance(value, str | Integral) and re.fullmatch(r"\s*[+-]?[0-9]+\s*", str(value)):
+        return int(value)  # Exactly, however long it is.
     result = number(value)
     if not result.is_integer():
         raise ValueError("expected a whole number such as 14")
@@ -80,9 +78,11 @@ def integers(value: Any) -> list[int]:
 def flag(value: Any) -> bool:
     """True or false, also written yes or no, on or off, 1 or 0."""
     word = str(value).strip().lower()
-    if word not in ("true", "yes", "on", "1", "false", "no", "off", "0"):
-        raise ValueError("expected true or false")
-    return word in ("true", "yes", "on", "1")
+    if word in ("true", "yes", "on", "1"):
+        return True
+    if word in ("false", "no", "off", "0"):
+        return False
+    raise ValueError("expected true or false")
 
 
 def text(value: Any) -> str:
@@ -147,38 +147,14 @@ def guess(value: Any) -> Any:
     return value
 
 
-_STANDARD: dict[str, Parser] = {
-    "L": integer,
-    "h": number,
-    "steps": integer,
-    "realizations": integer,
-    "seed": integer,
-    "output": optional(text),
-    "scheduler": optional(text),
-    "fixed_examples": flag,
-}
-
-
-def _require_known(owner: str, kind: str, name: str, known: Collection[str]) -> None:
-    if name not in known:
-        spellings = {entry.lower(): entry for entry in known}
-        close = difflib.get_close_matches(name.lower()[:100], spellings, n=1)
-        hint = f" Did you mean {spellings[close[0]]!r}?" if close else ""
-        raise ValueError(f"{owner} has no {kind} {shown(name)}.{hint} It has {', '.join(known)}.")
-
-
-def _scalar(value: Any) -> Any:
-    return value.item() if getattr(value, "shape", None) == () else value
-
-
 def _is_blank(value: Any) -> bool:
-    return value is None or isinstance(value, str) and value.strip().lower() in ("", "none", "null")
+    return str(value).strip().lower() in ("", "none", "null")
 
 
 def _items(value: Any) -> list[Any]:
     if isinstance(value, str):
         inside = value.strip()
-        if inside[:1] + inside[-1:] == "[]" or "," in inside and inside[0] + inside[-1] == "()":
+        if re.fullmatch(r"(?s)\[.*\]|\(.*,.*\)", inside):
             inside = inside[1:-1]
         elif re.search(r",0[0-9]", inside):
             raise ValueError("the comma is ambiguous: write one thousand as 1000, a list as [1, 2]")
@@ -230,8 +206,8 @@ def _reduce(node: ast.expr) -> float:
             return float(constant)
         case ast.Name(id=name) if name in _CONSTANTS:
             return _CONSTANTS[name]
-        case ast.UnaryOp(op=sign, operand=operand) if type(sign) in _SIGNS:
-            return _SIGNS[type(sign)] * _reduce(operand)
+        case ast.UnaryOp(op=op, operand=operand) if type(op) in _OPERATORS:
+            return _OPERATORS[type(op)](_reduce(operand))
         case ast.BinOp(left=left, op=op, right=right) if type(op) in _OPERATORS:
             return _OPERATORS[type(op)](_reduce(left), _reduce(right))
         case ast.Call(func=ast.Name(id="sqrt"), args=[argument], keywords=[]):

@@ -8,7 +8,6 @@ not registered with pyplot: they appear only when a picture shows them and need 
 import base64
 import html
 import io
-import itertools
 import math
 import re
 from collections.abc import Iterable
@@ -25,7 +24,8 @@ from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 from PIL import Image
 
-from ..models._drawing import number as _number
+from .._checks.arguments import plain
+from ..models import _drawing
 
 # Mostly Okabe and Ito's colours. Each role has its own dashes, so colour is never the only cue.
 ROLES: dict[str, dict[str, Any]] = {
@@ -56,8 +56,6 @@ _STYLE: dict[Any, Any] = {
     "ytick.labelsize": 10,
 }
 _DPI = 160
-# A row of panels wraps rather than shrink below the first scale, and grows up to the second.
-_CSS_PIXELS_PER_INCH = (72, 98)
 
 
 def panel(
@@ -129,12 +127,11 @@ def pretty(value: Any) -> str:
     >>> pretty(0.5), pretty(np.pi / 2), pretty(-2 * np.pi / 3), pretty(np.pi / 2 - 0.001)
     ('0.5', 'π/2', '−2π/3', '1.5698')
     """
-    if isinstance(value, np.ndarray | np.generic | xr.DataArray):
-        if value.ndim:
-            entries = [pretty(entry) for entry in np.ravel(value)[:7]]
-            return f"[{', '.join(entries[:6] + ['…'] * (value.size > 6))}]"
-        value = value.item()
-    return _number(value) if isinstance(value, float) else str(value)
+    value = plain(value)
+    if isinstance(value, np.ndarray | xr.DataArray):
+        entries = ", ".join(map(pretty, np.ravel(value)[:6]))
+        return f"[{entries}, …]" if value.size > 6 else f"[{entries}]"
+    return _drawing.number(value) if isinstance(value, float) else str(value)
 
 
 def ket(state: str | Iterable[float]) -> str:
@@ -171,53 +168,33 @@ class Picture:
 
     def html(self) -> str:
         """A ``<figure>`` element that needs no other file."""
-        return self._html(self._render())
+        images = []
+        for index, figure in enumerate(self.figures):
+            alt = f"Panel ({_letter(index)}) of the same figure." if index else self.alt
+            # A row wraps rather than shrink below 72 pixels an inch, and grows up to 98.
+            least, most = round(72 * figure.get_figwidth()), round(98 * figure.get_figwidth())
+            images.append(
+                f'<img alt="{html.escape(alt)}" style="flex:{least} 1 {least}px;min-width:0;'
+                f'max-width:{most}px;height:auto;margin:0;padding:0;filter:none;border-radius:4px" '
+                f'src="data:image/png;base64,{base64.b64encode(_png([figure])).decode()}">'
+            )
+        return (
+            '<figure class="kl-figure" style="margin:0.5em 0;max-width:800px">'
+            '<div style="display:flex;flex-wrap:wrap;justify-content:center;align-items:center;'
+            f'gap:4px">{"".join(images)}</div><figcaption style="color:inherit;font-size:0.9em;'
+            'font-weight:400;line-height:1.45;text-align:left;margin:0.5em 0 0">'
+            f"{markup(self.caption)}</figcaption></figure>"
+        )
 
     def save(self, stem: Path) -> None:
         """Write ``<stem>.png``, the caption as ``<stem>.txt``, and a PDF of each panel."""
-        self._save(stem, self._render())
-
-    def _render(self) -> list[Image.Image]:
-        parts = []
-        for figure in self.figures:
-            figure.set_dpi(_DPI)
-            canvas = FigureCanvasAgg(figure)
-            canvas.draw()
-            parts.append(Image.fromarray(np.array(canvas.buffer_rgba())))
-        return parts
-
-    def _html(self, parts: list[Image.Image]) -> str:
-        images = []
-        for index, (figure, part) in enumerate(zip(self.figures, parts, strict=True)):
-            alt = f"Panel ({_letter(index)}) of the same figure." if index else self.alt
-            images.append(
-                f'<img alt="{html.escape(alt)}" style="{_extent(figure)};height:auto;margin:0;'
-                'padding:0;filter:none;border-radius:4px" '
-                f'src="data:image/png;base64,{base64.b64encode(_png(part)).decode()}">'
-            )
-        return _figure_element(images, markup(self.caption))
-
-    def _blank(self, message: str) -> str:
-        """Empty panels of the same sizes, so that the page keeps still while they are redrawn."""
-        boxes = [
-            f'<canvas width="{figure.bbox.width:.0f}" height="{figure.bbox.height:.0f}" '
-            f'style="{_extent(figure)};height:auto;background:#8882;border-radius:4px"></canvas>'
-            for figure in self.figures
-        ]
-        return _figure_element(boxes, f'<span role="status">{html.escape(message)}</span>')
-
-    def _save(self, stem: Path, parts: list[Image.Image]) -> None:
-        if parts:
-            Path(f"{stem}.png").write_bytes(_png(*parts))
+        if self.figures:
+            Path(f"{stem}.png").write_bytes(_png(self.figures))
         Path(f"{stem}.txt").write_text(self.caption + "\n", encoding="utf-8")
         for index, figure in enumerate(self.figures):
-            engine = figure.get_layout_engine()
-            figure.set_layout_engine("none")  # Rendering has laid it out.
             figure.savefig(f"{stem}_{_letter(index)}.pdf")
-            figure.set_layout_engine(engine or "none")
 
-    def _repr_html_(self) -> str:
-        return self.html()
+    _repr_html_ = html
 
 
 def picture(*panels: Axes | Figure, caption: str, alt: str) -> Picture:
@@ -249,21 +226,6 @@ def picture(*panels: Axes | Figure, caption: str, alt: str) -> Picture:
     return Picture(tuple(figures), caption, alt)
 
 
-def _extent(figure: Figure) -> str:
-    least, most = (round(figure.get_figwidth() * scale) for scale in _CSS_PIXELS_PER_INCH)
-    return f"flex:{least} 1 {least}px;min-width:0;max-width:{most}px"
-
-
-def _figure_element(panels: Iterable[str], caption: str) -> str:
-    return (
-        '<figure class="kl-figure" style="margin:0.5em 0;max-width:800px">'
-        '<div style="display:flex;flex-wrap:wrap;justify-content:center;align-items:center;'
-        f'gap:4px">{"".join(panels)}</div><figcaption style="color:inherit;font-size:0.9em;'
-        'font-weight:400;line-height:1.45;text-align:left;margin:0.5em 0 0">'
-        f"{caption}</figcaption></figure>"
-    )
-
-
 def _letter(index: int) -> str:
     return chr(ord("a") + index)
 
@@ -274,12 +236,18 @@ def _look(role: str, style: dict[str, Any]) -> dict[str, Any]:
     return ROLES[role] | mpl.cbook.normalize_kwargs(style, mpl.lines.Line2D)
 
 
-def _png(*parts: Image.Image) -> bytes:
+def _png(figures: Iterable[Figure]) -> bytes:
     """Side by side, on a palette, which makes a page with many frames much lighter."""
-    *lefts, width = itertools.accumulate((part.width for part in parts), initial=0)
-    image = Image.new("RGB", (width, max(part.height for part in parts)), "white")
-    for part, left in zip(parts, lefts, strict=True):
-        image.paste(part, (left, 0))
+    parts = []
+    for figure in figures:
+        figure.set_dpi(_DPI)
+        pixels, size = FigureCanvasAgg(figure).print_to_buffer()
+        parts.append(Image.frombytes("RGBA", size, pixels))
+    size = sum(part.width for part in parts), max(part.height for part in parts)
+    row, left = Image.new("RGB", size, "white"), 0
+    for part in parts:
+        row.paste(part, (left, 0))
+        left += part.width
     file = io.BytesIO()
-    image.quantize(128, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE).save(file, "png")
+    row.quantize(128, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE).save(file, "png")
     return file.getvalue()

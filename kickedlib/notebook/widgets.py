@@ -9,20 +9,31 @@ from typing import Any
 
 import ipywidgets
 import numpy as np
-from IPython.display import HTML
+from IPython.display import HTML, display
 
-from .._checks.arguments import shown
-from .parameters import _scalar
+from .._checks.arguments import plain, shown
+from ._html import alert
 from .plotting import Picture, pretty
 
 Draw = Callable[..., Picture]
 
 _LARGEST_STATIC_BYTES = 2_500_000
-_BUSY = "Computing…"
-_HIDE_OUTDATED = (
-    "<style>.kl-live:has(MOVED) .kl-view :is(figure,p){visibility:hidden}"
-    '.kl-live:has(MOVED) .kl-view::before{content:"Waiting…";position:absolute}</style>'
-)
+# A kernel that is busy hears of a change late, so the browser hides an outdated picture by itself.
+_HIDE_OUTDATED = """<style>
+.kl-live:has({moved}) .kl-view :is(figure,p) {{visibility:hidden}}
+.kl-live:has({moved}) .kl-view::before {{content:"Waiting…";position:absolute}}
+</style>"""
+# The old picture keeps its room, so that the page does not jump.
+_BUSY = """<span role="status" style="position:absolute">Computing…</span>
+<div style="visibility:hidden">{page}</div>"""
+# The first rule hides the still while its widget lives. The second hides JupyterLab's complaint
+# about a widget that has gone.
+_STILL = """<div class="kl-still kl-still-{key}"><style>
+body:has(.kl-{key}) .kl-still-{key} {{display:none}}
+.jp-OutputArea-child:has(+ * .kl-still) .jupyter-widgets.jp-OutputArea-output:not(:has(*))
+{{display:none}}
+</style><p><em>This is the last picture. To get its controls back, choose Run All Cells in the Run
+menu.</em></p>{page}</div>"""
 # Frames are stored in the order of itertools.product, so the controls are the digits of an index.
 _SHOW_FRAME = """
 let index = 0;
@@ -59,7 +70,7 @@ class Choice:
         self.labels: list[str] = []
         for place, (text, _) in enumerate(pairs, 1):  # A live control tells values by their labels.
             self.labels.append(f"{text} ({place})" if str(text) in self.labels else str(text))
-        self.values = [_scalar(item) if hasattr(item, "dims") else item for _, item in pairs]
+        self.values = [plain(item) if hasattr(item, "dims") else item for _, item in pairs]
         matches = [i for i, item in enumerate(self.values) if value is None or _same(item, value)]
         if not matches:
             raise ValueError(f"{label!r} must start from one of {self.labels}, got {shown(value)}")
@@ -70,8 +81,9 @@ class Choice:
         return ipywidgets.Dropdown(options=self._options(), index=self.index)
 
     def _options(self) -> list[tuple[str, Any]]:
-        values = [_Boxed(value) if _holds_array(value) else value for value in self.values]
-        return list(zip(self.labels, values, strict=True))
+        """Labels and values. A widget cannot compare arrays, so it gets their labels instead."""
+        pairs = zip(self.labels, self.values, strict=True)
+        return [(text, text if _holds_array(value) else value) for text, value in pairs]
 
     def _current(self, widget: Any) -> Any:
         return self.values[widget.index]
@@ -82,9 +94,10 @@ class Choice:
 
     def _static(self, attributes: str) -> str:
         options = "".join(
-            f'<option value="{i}"{" selected" * (i == self.index)}>{html.escape(text)}</option>'
+            f'<option value="{i}">{html.escape(text)}</option>'
             for i, text in enumerate(self.labels)
         )
+        options = options.replace(f'value="{self.index}"', f'value="{self.index}" selected')
         return f'<select {attributes} style="max-width:100%">{options}</select>'
 
 
@@ -126,24 +139,18 @@ class Text:
 Control = Choice | Text
 
 
-class _Boxed:
-    """An array as the value of a live control, which needs ``==`` to give one truth value."""
-
-    def __init__(self, value: Any) -> None:
-        self.value = value
-
-    def __eq__(self, other: Any) -> bool:
-        return self is other if isinstance(other, _Boxed) else _same(self.value, other)
-
-
 class _LiveBox(ipywidgets.VBox):
-    """A widget that also offers its first picture, for viewers that have no kernel."""
+    """A widget that is displayed with a still of its picture, since no widget can be saved."""
 
-    fallback = ""
+    page = ""
+    handle: Any = None
 
-    def _repr_mimebundle_(self, **options: Any) -> dict[str, Any]:
-        bundle = super()._repr_mimebundle_(**options)
-        return {**bundle, "text/html": self.fallback, "text/plain": "Interactive figure"}
+    def still(self) -> HTML:
+        return HTML(_STILL.format(key=self.model_id, page=self.page))
+
+    def _ipython_display_(self) -> None:
+        display(self._repr_mimebundle_() | {"text/plain": "Interactive figure"}, raw=True)
+        self.handle = display(self.still(), display_id=True)
 
 
 def first_picture(draw: Draw, controls: Mapping[str, Control]) -> Picture:
@@ -156,7 +163,7 @@ def live(draw: Draw, controls: Mapping[str, Control]) -> ipywidgets.VBox:
 
     The first picture is drawn here and not in a callback, where Jupyter would swallow an
     exception. Later, an exception replaces the picture by its message. While a picture is being
-    computed, blank panels stand in for it.
+    computed, the old one is hidden. A saved notebook keeps the last one.
 
     Examples
     --------
@@ -169,42 +176,41 @@ def live(draw: Draw, controls: Mapping[str, Control]) -> ipywidgets.VBox:
     True
     """
     inputs = {name: control._live() for name, control in controls.items()}
-    picture, view = first_picture(draw, controls), ipywidgets.HTMLMath()
+    view = ipywidgets.HTMLMath().add_class("kl-view")
+    box = _LiveBox([*inputs.values(), view]).add_class("kl-live")
+    for item in [box, *inputs.values()]:
+        item.add_class(f"kl-{item.model_id}")
 
     def show(page: str) -> None:
-        # A kernel that is busy hears of a change late, so the browser hides the picture by itself.
         moved = ",".join(
-            f".kl-{item.model_id} {control._elsewhere(item)}"
-            for control, item in zip(controls.values(), inputs.values(), strict=True)
+            f".kl-{inputs[name].model_id} {control._elsewhere(inputs[name])}"
+            for name, control in controls.items()
             if isinstance(control, Choice)
         )
-        view.value = page + _HIDE_OUTDATED.replace("MOVED", moved) * bool(moved)
+        box.page = page
+        view.value = page + _HIDE_OUTDATED.format(moved=moved)
+        if box.handle:
+            box.handle.update(box.still())
 
     def redraw(_change: Any) -> None:
-        nonlocal picture
-        view.value = picture._blank(_BUSY)
+        view.value = _BUSY.format(page=box.page)
         try:
-            picture = draw(**{name: controls[name]._current(item) for name, item in inputs.items()})
-            show(picture.html())
+            values = {name: controls[name]._current(item) for name, item in inputs.items()}
+            show(draw(**values).html())
         except (ValueError, TypeError, MemoryError) as error:
-            show(_alert(f"This setting cannot be shown: {error}"))
+            show(alert(f"This setting cannot be shown: {error}"))
         except KeyboardInterrupt:
-            show(_alert("Drawing was interrupted. Change a setting to draw again."))
+            show(alert("Drawing was interrupted. Change a setting to draw again."))
         except Exception as error:
-            show(_alert(f"Drawing failed with {type(error).__name__}: {error}"))
+            show(alert(f"Drawing failed with {type(error).__name__}: {error}"))
             raise
 
     for name, item in inputs.items():
         item.description = controls[name].label
         item.style.description_width = "12em"
         item.layout = ipywidgets.Layout(width="36em", max_width="95%")
-        item.add_class(f"kl-{item.model_id}")
         item.observe(redraw, "index" if isinstance(controls[name], Choice) else "value")
-    view.add_class("kl-view")
-    box = _LiveBox([*inputs.values(), view])
-    box.fallback = picture.html()
-    show(box.fallback)
-    box.add_class("kl-live")
+    show(first_picture(draw, controls).html())
     return box
 
 
@@ -213,27 +219,31 @@ def precomputed(draw: Draw, controls: Mapping[str, Control], names: Sequence[str
 
     The other controls keep the values that they start from.
     """
-    moving = {name: item for name in names if isinstance(item := controls.get(name), Choice)}
-    if not names or len(moving) < len(names):
+    menus = {name: item for name, item in controls.items() if isinstance(item, Choice)}
+    if not names or not menus.keys() >= set(names):
         raise ValueError(f"static must name sliders or choices in {list(controls)}, got {names!r}")
-    start = tuple(control.index for control in moving.values())
+    chosen = [menus[name] for name in names]
+    start = tuple(control.index for control in chosen)
     frames, weight = [], 0
-    for indices in itertools.product(*(range(len(item.values)) for item in moving.values())):
-        values = {name: moving[name].values[i] for name, i in zip(moving, indices, strict=True)}
-        frame = draw(**_initial(controls) | values).html()
-        frames.append(f'<div class="kl-frame"{" hidden" * (indices != start)}>{frame}</div>')
+    for indices in itertools.product(*(range(len(control.values)) for control in chosen)):
+        values = _initial(controls)
+        for name, index in zip(names, indices, strict=True):
+            values[name] = menus[name].values[index]
+        frame = draw(**values).html()
+        hidden = "" if indices == start else " hidden"
+        frames.append(f'<div class="kl-frame"{hidden}>{frame}</div>')
         weight += len(frame)
         if weight > _LARGEST_STATIC_BYTES:
             raise ValueError(
                 f"the frames for static={list(names)} pass {_LARGEST_STATIC_BYTES / 1e6} MB "
                 f"at frame {len(frames)}: use fewer values or fewer panels"
             )
-    fixed = [control.label for name, control in controls.items() if name not in moving]
+    fixed = [control.label for name, control in controls.items() if name not in names]
     note = "These frames were computed in advance. In JupyterLab the figure is live"
     note += f", with more controls: {'; '.join(fixed)}." if fixed else "."
     return HTML(
         f'<div class="kl-explorer" oninput="{html.escape(_SHOW_FRAME)}">'
-        + "".join(map(_static_row, moving.values()))
+        + "".join(map(_static_row, chosen))
         + "".join(frames)
         + f'<p style="font-size:0.8em;font-style:italic">{html.escape(note)}</p></div>'
     )
@@ -266,7 +276,7 @@ def _holds_array(value: Any) -> bool:
 def _same(first: Any, second: Any) -> bool:
     if first is second:
         return True
-    first, second = (v.toarray() if hasattr(v, "toarray") else _scalar(v) for v in (first, second))
+    first, second = (v.toarray() if hasattr(v, "toarray") else plain(v) for v in (first, second))
     if isinstance(first, float) and isinstance(second, float):
         return math.isclose(first, second, abs_tol=1e-12)
     if isinstance(first, Mapping) and isinstance(second, Mapping):
@@ -276,10 +286,3 @@ def _same(first: Any, second: Any) -> bool:
     if _holds_array(first) or _holds_array(second):
         return np.array_equal(first, second)
     return bool(first == second)
-
-
-def _alert(message: str) -> str:
-    return (
-        '<p role="alert" style="border-left:4px solid #D55E00;padding:0.5em 1em;line-height:1.45">'
-        f"{html.escape(message)}</p>"
-    )

@@ -6,11 +6,13 @@ from urllib.parse import unquote
 
 import nbformat
 import pytest
+import yaml
 from nbformat.v4 import new_code_cell, new_markdown_cell, new_notebook, new_output
 
 from kickedlib.cli.commands import main
 
 BOOK = Path(__file__).parents[2] / "book"
+KERNEL = {"name": "python3", "display_name": "Python 3 (ipykernel)"}
 SOLUTION = {"tags": ["solution"]}
 PROSE = """(toy)=
 # Toy
@@ -47,9 +49,9 @@ def test_the_real_chapters_lose_their_solutions_and_keep_all_else():
         text = "\n".join(cell.source for cell in handout.cells)
         original = nbformat.read(BOOK / f"{name}.ipynb", 4).cells
         inside_solution = False
-        for cell in original:
+        for n, cell in enumerate(original):
             inside_solution |= "{solution-start}" in cell.source
-            assert (cell.id in {kept.id for kept in handout.cells}) != inside_solution, name
+            assert (f"chapter-{n}" in {kept.id for kept in handout.cells}) != inside_solution, name
             inside_solution &= "{solution-end}" not in cell.source
         assert text.count("### Exercise") == sum(c.source.count("{exercise") for c in original)
         assert ":::" not in text and "{eq}`" not in text, name
@@ -92,7 +94,11 @@ def test_markup_becomes_plain_and_outputs_go():
     toy_chapter()
     assert main(["students", "out"]) == 0
     code, prose, answer = nbformat.read("out/toy.ipynb", 4).cells
-    assert (code.source, code.outputs, answer.source) == ("1", [], "# Your answer")
+    assert (code.source, code.outputs, answer.source) == (
+        "1\n# (This cell belongs to the chapter.)",
+        [],
+        "# Your answer",
+    )
     assert prose.source == (
         "# Toy\n\n$$a = b \\tag{1}$$\n\n### Exercise 1. Prove it\n\n"
         "Use [(1)](#Toy) of [this page](#Toy), *the primer* (on the site) and `evolve`."
@@ -105,8 +111,8 @@ def test_a_pencil_exercise_gets_a_text_cell_and_its_solution_is_folded_whole():
     *_, answer, solution = nbformat.read("out/toy.ipynb", 4).cells
     assert (answer.cell_type, answer.source) == ("markdown", "*Your answer*")
     assert re.fullmatch(
-        r"<details><summary>Solution.*</summary>\s+It is 42.\s+```python\nprint\(42\)\n```"
-        r"\s+As promised, though this cell has no tag.\s+</details>",
+        r"<details><summary>Solution.*</summary>\s+It is 42.\s+```python\n# The book's solution\n"
+        r"print\(42\)\n```\s+As promised, though this cell has no tag.\s+</details>",
         solution.source,
     )
 
@@ -131,6 +137,49 @@ def test_a_fresh_copy_follows_the_book_and_an_edited_one_is_kept(capsys):
         path.write_text(edited)
         assert main(["chapters", "out"]) == 0 and path.read_text() == edited
         assert f"kept {path}" in capsys.readouterr().out
+
+
+EDITS = {
+    "tag": lambda notebook: notebook.cells[0].metadata.update(tags=["mine"]),
+    "slide": lambda notebook: notebook.cells[0].metadata.update(slideshow={"slide_type": "slide"}),
+    "attachment": lambda notebook: notebook.cells[1].update(attachments={"a": {"text/plain": ""}}),
+    "run": lambda notebook: notebook.cells[0].update(execution_count=1),
+    "author": lambda notebook: notebook.metadata.update(authors=[{"name": "A reader"}]),
+    "kernel": lambda notebook: notebook.metadata.update(kernelspec=KERNEL | {"name": "other"}),
+    "no digest": lambda notebook: notebook.metadata.clear(),
+}
+
+
+@pytest.mark.parametrize("edit", EDITS)
+@pytest.mark.parametrize(("command", "status"), [("chapters", 0), ("students", 2)])
+def test_any_edit_keeps_a_notebook(command, status, edit):
+    toy_chapter()
+    path = Path("out/toy.ipynb")
+    main([command, "out"])
+    notebook = nbformat.read(path, 4)
+    EDITS[edit](notebook)
+    nbformat.write(notebook, path)
+    edited = path.read_bytes()
+    assert main([command, "out"]) == status and path.read_bytes() == edited
+
+
+def test_what_jupyter_fills_in_on_opening_is_no_edit():
+    toy_chapter()
+    path = Path("out/toy.ipynb")
+    main(["chapters", "out"])
+    fresh, notebook = path.read_bytes(), nbformat.read(path, 4)
+    notebook.metadata.update(kernelspec=KERNEL, language_info={"name": "python", "version": "3"})
+    nbformat.write(notebook, path)
+    assert main(["chapters", "out"]) == 0 and path.read_bytes() == fresh
+
+
+def test_the_welcome_lists_the_chapters_in_the_order_of_the_site():
+    assert main(["chapters", "out"]) == 0
+    parts = yaml.safe_load((BOOK.parent / "_toc.yml").read_bytes())["parts"]
+    files = [entry["file"] for part in parts if "numbered" in part for entry in part["chapters"]]
+    text = nbformat.read("out/welcome.ipynb", 4).cells[-1].source
+    listed = re.findall(r"(?m)^(\d+)\. \[.+\]\((\w+)\.ipynb\)$", text)
+    assert listed == [(str(n), Path(file).name) for n, file in enumerate(files, 1)]
 
 
 def test_a_class_does_not_get_the_solutions_by_opening_its_folder():

@@ -18,7 +18,7 @@ import pytest
 import xarray as xr
 
 import kickedlib as kl
-from kickedlib.cli import _joined, _kernel, sweep
+from kickedlib.cli import _joined, _kernel, _overview, sweep
 from kickedlib.cli.commands import main
 
 RUN = "import sys; from kickedlib.cli.commands import main; sys.exit(main())"
@@ -260,7 +260,7 @@ def joined():
 
 
 def test_the_overview_has_a_curve_for_each_value_and_a_panel_for_each_other(joined):
-    picture = _joined.overview(joined, ["L", "h"], {}, {"seed": "3"})
+    picture = _overview.overview(joined, ["L", "h"], {}, {"seed": "3"})
     assert picture.caption.startswith("value against t at site = 1, for each h, with seed = 3.")
     for L, figure in zip([4, 6], picture.figures, strict=True):
         (ax,) = figure.axes
@@ -270,14 +270,14 @@ def test_the_overview_has_a_curve_for_each_value_and_a_panel_for_each_other(join
 
 
 def test_an_overview_at_one_time_is_drawn_against_a_parameter(joined):
-    (figure,) = _joined.overview(joined, ["L", "h"], {"t": "10", "site": "2"}, {}).figures
+    (figure,) = _overview.overview(joined, ["L", "h"], {"t": "10", "site": "2"}, {}).figures
     line = figure.axes[0].containers[1].lines[0]
     np.testing.assert_allclose(line.get_xydata(), [(h, 206 + 10 * h) for h in joined.h.values])
 
 
 def test_an_overview_averages_over_the_samples_that_each_point_has():
     data = xr.DataArray([[1, 3, np.nan], [1, 2, 6]], {"h": [1, 2], "realization": range(3)})
-    (figure,) = _joined.overview(data.to_dataset(name="r"), ["h"], {}, {}).figures
+    (figure,) = _overview.overview(data.to_dataset(name="r"), ["h"], {}, {}).figures
     (bars,) = figure.axes[0].containers[0].lines[2]
     error = np.std([1, 2, 6], ddof=1) / 3**0.5
     np.testing.assert_allclose(

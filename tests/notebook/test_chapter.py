@@ -7,9 +7,7 @@ import nbformat
 import numpy as np
 import pytest
 import xarray as xr
-from IPython.core.interactiveshell import InteractiveShell
 from nbformat.v4 import new_code_cell, new_notebook
-from traitlets.config import Config
 
 import kickedlib as kl
 from kickedlib.notebook import chapter as chapter_module
@@ -65,16 +63,6 @@ def test_papermill_saves_the_run_that_was_asked_for(tmp_path):
     assert (folder / "tiny_energy.png").exists()
     assert any((folder / "checkpoints").iterdir())
     assert not (tmp_path / "fixed.txt").exists()
-
-
-@pytest.fixture
-def shell(tmp_path, monkeypatch):
-    """IPython, as a kernel has it, in an empty folder."""
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.setitem(sys.modules, "__main__", sys.modules["__main__"])  # IPython replaces it.
-    monkeypatch.setenv("IPYTHONDIR", str(tmp_path / "ipython"))
-    yield InteractiveShell.instance(config=Config(HistoryManager={"enabled": False}))
-    InteractiveShell.clear_instance()
 
 
 def run(shell, *cells):

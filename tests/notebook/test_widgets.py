@@ -45,7 +45,7 @@ def test_a_widget_says_that_it_is_busy_and_takes_the_old_picture_away():
 
     slider, view = widgets.live(slow, {"h": Slider("h", [0.1, 0.2, 0.3])}).children
     slider.value = 0.2
-    assert "Computing" in meanwhile[0] and "<img" not in meanwhile[0] and "h =" not in meanwhile[0]
+    assert re.fullmatch(r'(?s).*Computing….*<div style="visibility:hidden"><figure.*', meanwhile[0])
     assert "h = 0.2" in view.value and "Computing" not in view.value
     slider.value = 0.3
     assert "interrupted" in view.value and "<img" not in view.value
@@ -75,7 +75,7 @@ def test_a_control_takes_arrays_as_values(kind, values):
     control = kind("x", values, copy.deepcopy(values[1]))
     widget, _ = widgets.live(record, {"x": control}).children
     widget.index = 2
-    widget.value = control.values[0]
+    widget.label = control.labels[0]
     assert [id(x) for x in drawn] == [id(control.values[k]) for k in (1, 2, 0)]
     assert len(set(control.labels)) == 3
 
