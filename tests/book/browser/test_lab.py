@@ -1,4 +1,4 @@
-"""A reader's copy of a chapter, and a live widget, in JupyterLab."""
+"""``kickedlib lab`` in a browser: its welcome, a reader's copy of a chapter, and a live widget."""
 
 import json
 import os
@@ -12,10 +12,12 @@ import nbformat
 import pytest
 from playwright.sync_api import expect
 
-from kickedlib.cli import _handouts
+from kickedlib.cli.commands import main
 
-from . import ROOT, tab
+from . import tab
 
+RUN = "from kickedlib.cli.commands import main; main()"
+KERNEL = "window.jupyterapp?.shell.currentWidget?.sessionContext?.session?.kernel"
 WIDGET = """
 import os, time
 from kickedlib.notebook import plotting, widgets
@@ -26,19 +28,33 @@ def draw(h):
         time.sleep(0.05)
     return plotting.picture(plotting.panel(xlim=(0, h)), caption=f"Kick {h}.", alt="Axes.")
 
-Chapter("widget", {}).explore(draw, h=widgets.Slider("kick strength", [1, 2]))
+Chapter("widget", globals()).explore(draw, h=widgets.Slider("kick strength", [1, 2]))
+L = 14
+# (This cell belongs to the chapter.)
 """
 
 
-@pytest.fixture
-def lab(browser, tmp_path):
-    """The address of a chapter in a private JupyterLab, which checks for no news or updates."""
-    texts = _handouts.notebooks(ROOT / "book", students=False)
-    (tmp_path / "primer.ipynb").write_text(texts["primer.ipynb"], encoding="utf-8")
-    notebook = nbformat.reads(texts["thermalization.ipynb"], 4)
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    """The reader's notebooks. One has a toy's code, since other tests run its own."""
+    folder = tmp_path_factory.mktemp("chapters")
+    assert main(["chapters", str(folder)]) == 0
+    notebook = nbformat.read(folder / "thermalization.ipynb", 4)
     prose = [cell for cell in notebook.cells if cell.cell_type == "markdown"]
-    notebook.cells = [nbformat.v4.new_code_cell(WIDGET), *prose]  # Other tests run its own code.
-    nbformat.write(notebook, tmp_path / "thermalization.ipynb")
+    code = {"chapter-widget": WIDGET, "answer-0": "L = 8", "chapter-last": "print('L is', L)"}
+    notebook.cells = [nbformat.v4.new_code_cell(text, id=id) for id, text in code.items()] + prose
+    nbformat.write(notebook, folder / "thermalization.ipynb")
+    return folder
+
+
+@pytest.fixture(scope="module")
+def lab(browser, folder, tmp_path_factory):
+    """The address of a private JupyterLab, whose configuration names another folder."""
+    tmp_path = tmp_path_factory.mktemp("jupyter")
+    elsewhere = {"root_dir": str(tmp_path), "preferred_dir": str(tmp_path / "CONFIG")}
+    config = {"ServerApp": elsewhere, "FileContentsManager": elsewhere}
+    (tmp_path / "CONFIG").mkdir()
+    (tmp_path / "CONFIG/jupyter_server_config.json").write_text(json.dumps(config))
     settings = tmp_path / "settings/@jupyterlab/notebook-extension/tracker.jupyterlab-settings"
     settings.parent.mkdir(parents=True)
     settings.write_text('{"windowingMode": "none"}')  # Render the cells that are out of view.
@@ -55,7 +71,7 @@ def lab(browser, tmp_path):
         "--LabApp.news_url=None",
         "--LabApp.check_for_updates_class=jupyterlab.NeverCheckForUpdate",
     ]
-    command = [sys.executable, "-m", "jupyterlab", *options]
+    command = [sys.executable, "-c", RUN, "lab", folder, *options]
     with subprocess.Popen(command, cwd=tmp_path, env=environment) as server:
         try:
             # The server writes this file once it listens, after the one that holds its port.
@@ -63,17 +79,36 @@ def lab(browser, tmp_path):
                 assert server.poll() is None, "JupyterLab did not start"
                 time.sleep(0.1)
             port = json.loads(next(tmp_path.glob("RUNTIME/jpserver-*.json")).read_text())["port"]
-            yield f"http://127.0.0.1:{port}/lab/tree/thermalization.ipynb?token={token}"
+            yield f"http://127.0.0.1:{port}/{{}}?token={token}"
         finally:
             server.terminate()
 
 
-def test_a_chapter_reads_well_and_its_slider_recomputes(browser, lab, tmp_path):
-    kernel = "window.jupyterapp?.shell.currentWidget?.sessionContext?.session?.kernel"
-    with tab(browser, lab) as seen:
+def command(page, name):
+    page.evaluate("async name => { await jupyterapp.commands.execute(name) }", name)
+
+
+def test_the_lab_opens_on_a_welcome_with_a_slider_and_the_chapters(browser, lab):
+    with tab(browser, lab.format("")) as seen:
         page = seen.page
-        page.wait_for_function(f"{kernel}?.status === 'idle'")
-        page.evaluate("async () => { await jupyterapp.commands.execute('notebook:run-cell') }")
+        page.wait_for_function(f"{KERNEL}?.status === 'idle'")
+        expect(page.get_by_role("heading", name="Welcome")).to_be_in_viewport()
+        command(page, "notebook:run-all-cells")
+        expect(page.locator(".kl-live figcaption")).to_contain_text("180°")
+        page.get_by_role("slider").press("ArrowRight")
+        expect(page.locator(".kl-live figcaption")).to_contain_text("175°")
+        expect(page.locator(".jp-RenderedMarkdown ol a").first).to_have_attribute(
+            "href", re.compile("primer.ipynb")
+        )
+
+
+def test_a_chapter_reads_well_and_keeps_the_last_picture_of_its_slider(browser, lab, folder):
+    with tab(browser, lab.format("lab/workspaces/second/tree/thermalization.ipynb")) as seen:
+        page = seen.page
+        page.wait_for_function(f"{KERNEL}?.status === 'idle'")
+        for _ in range(3):
+            command(page, "notebook:run-cell-and-select-next")
+        expect(page.get_by_text("L is 14")).to_be_visible()
         widget = page.locator(".kl-live")
         expect(widget.locator("figcaption")).to_have_text("Kick 1.")
         before = widget.locator("img").get_attribute("src")
@@ -86,9 +121,20 @@ def test_a_chapter_reads_well_and_its_slider_recomputes(browser, lab, tmp_path):
         page.mouse.up()
         expect(widget.get_by_role("status")).to_be_visible()
         expect(widget.locator("img:visible")).to_have_count(0)
-        (tmp_path / "go on").touch()
+        (folder / "go on").touch()
         expect(widget.locator("figcaption")).to_have_text("Kick 2.")
         expect(widget.locator("img:visible")).not_to_have_attribute("src", before)
+
+        still = page.locator(".kl-still")
+        expect(still.locator("figcaption")).to_have_text("Kick 2.")
+        expect(still).to_be_hidden()
+        command(page, "docmanager:save")
+        page.evaluate(f"{KERNEL}.shutdown()")
+        page.goto(lab.format("lab/workspaces/third/tree/thermalization.ipynb"))
+        expect(page.get_by_text("model not found")).to_be_attached()
+        expect(page.get_by_text("model not found")).to_be_hidden()
+        expect(still.locator("img")).to_be_visible()
+        expect(still).to_contain_text("Kick 2.")
 
         prose = page.locator(".jp-RenderedMarkdown")
         expect(prose.last).to_contain_text("Vijay Kumar")
