@@ -13,7 +13,7 @@ from pybtex.style.formatting import plain
 
 from ..notebook._answers import ANSWER_LINE, CHAPTER_LINE, SOLUTION_LINE
 from ..notebook._book import book_folder, read_notebook
-from ..runs import storage
+from ..runs._files import write_atomically
 from ._markdown import Index, Page, cited
 
 _SITE_ONLY = {"api", "bibliography", "contributing", "instructors"}
@@ -187,5 +187,5 @@ def write(folder: Path, *, students: bool, overwrite: bool) -> tuple[list[Path],
     for path in written:
         # Writing the same bytes again would make an open JupyterLab report a conflict.
         if not path.exists() or path.read_bytes() != texts[path].encode():
-            storage._write_atomically(path, texts[path].encode())
+            write_atomically(path, texts[path].encode())
     return written, kept

@@ -5,8 +5,8 @@ A reader's copy of a chapter runs in three namespaces, and names are handed down
     the chapter's cells  ->  solutions that the reader has pasted  ->  the reader's own cells
 
 So the reader's cells see the latest value of every name, as in any notebook. But they get copies,
-and whatever they rebind, delete or change in place stays with them. Modules cannot be copied, and
-are shared.
+and whatever they rebind, delete or change in place stays with them. What cannot be copied is
+shared: modules, and the `Chapter`, which holds some.
 """
 
 import builtins
@@ -47,8 +47,8 @@ def separate(shell: Any) -> None:
     chapter, solutions, reader = shell.user_module, ModuleType("__main__"), ModuleType("__main__")
     modules = [chapter, solutions, reader]
     handed_down: list[dict[str, Any]] = [{}, {}]  # From the chapter, and from the solutions.
-    # Python looks in __builtins__ last. There the chapter's cells find the names that only the
-    # reader has, so that a cell can be edited to use one.
+    # Python looks in __builtins__ last. There the chapter and its solutions find the names that
+    # only the reader has, so that their cells can be edited to use one.
     last_resort: dict[str, Any] = {}
 
     def hand_down(depth: int) -> None:
@@ -72,7 +72,7 @@ def separate(shell: Any) -> None:
             sys.modules["__main__"] = shell.user_module = module
             shell.user_ns = vars(module)
         last_resort.update(vars(reader) | vars(builtins))
-        chapter.__builtins__ = last_resort
+        vars(chapter)["__builtins__"] = vars(solutions)["__builtins__"] = last_resort
         # What this cell binds counts as new even if it is the same object, such as L or np.
         for name in _cells.bound_names(_cells.statements(info.raw_cell)):
             for done in handed_down[depth:]:

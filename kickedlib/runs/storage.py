@@ -75,9 +75,6 @@ def _changes(dataset: xr.Dataset, read: xr.Dataset) -> Iterator[str]:
             yield f"attribute {name!r}"
 
 
-_write_atomically = write_atomically
-
-
 def load(path: str | os.PathLike[str]) -> Any:
     """Read a file written by :func:`save` into memory, as the Dataset or DataArray that it was.
 

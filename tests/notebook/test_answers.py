@@ -133,7 +133,7 @@ def test_a_solution_ignores_the_answers_but_they_can_look_into_it(run):
 
 def test_a_reader_keeps_their_names_and_their_functions_see_them(run):
     run("answer", "L, mine = 8, [1]\nspins[0] = 9\ndef twice():\n    return 2 * L")
-    assert run("chapter", "L, twice()") == (3, 16)  # As a widget of theirs would call it.
+    assert run("chapter", "L, twice()") == run("solution", "L, twice()") == (3, 16)
     assert run("added", "mine.append(2); L, mine, spins[0], total()") == (8, [1, 2], 9, 3)
     assert run("added", "_") == (8, [1, 2], 9, 3)
     run("answer", "import pickle\nclass Mine:\n    pass\npickle.dumps(Mine())")

@@ -131,9 +131,9 @@ def test_a_chapter_reads_well_and_keeps_the_last_picture_of_its_slider(browser, 
         command(page, "docmanager:save")
         page.evaluate(f"{KERNEL}.shutdown()")
         page.goto(lab.format("lab/workspaces/third/tree/thermalization.ipynb"))
-        expect(page.get_by_text("model not found")).to_be_attached()
-        expect(page.get_by_text("model not found")).to_be_hidden()
+        page.wait_for_function(f"{KERNEL}?.status === 'idle'")
         expect(still.locator("img")).to_be_visible()
+        expect(page.get_by_text("model not found")).to_be_hidden()
         expect(still).to_contain_text("Kick 2.")
 
         prose = page.locator(".jp-RenderedMarkdown")
