@@ -69,11 +69,9 @@ class Job:
         for stale in (self._record, self.result, executed):
             stale.unlink(missing_ok=True)
         execute(self.notebook, executed, {**self.parameters, "output": str(self.folder.absolute())})
-        if not self.result.exists():
-            raise RuntimeError(f"the notebook ran, but did not save {self.result}")
         try:
             storage.load(self.result)
-        except ValueError as error:
-            raise RuntimeError(str(error)) from None
+        except (OSError, ValueError) as error:
+            raise RuntimeError(f"the notebook ran, but did not save its result: {error}") from None
         self._record.write_text(inputs, encoding="utf-8")
         previous.unlink(missing_ok=True)

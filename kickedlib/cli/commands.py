@@ -54,7 +54,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return _refuse(str(error))
     except KeyboardInterrupt as stop:
         print("kickedlib: stopped; the same command resumes", file=sys.stderr)
-        return 128 + (stop.args[0] if isinstance(stop, _Terminated) else signal.SIGINT)
+        return 128 + (stop.args[0] if stop.args else signal.SIGINT)
     return 0
 
 
@@ -84,16 +84,12 @@ def _open_lab(folder: Path, options: list[str]) -> None:
     serve([*settings, *options])
 
 
-class _Terminated(KeyboardInterrupt):
-    """A signal other than Ctrl-C has come. The argument is its number."""
-
-
 @contextmanager
 def _signals_as_interrupts() -> Iterator[None]:
     """Stop as after Ctrl-C when a job is cancelled or its terminal is closed, unless by nohup."""
 
     def interrupt(number: int, frame: object) -> None:
-        raise _Terminated(number)
+        raise KeyboardInterrupt(number)
 
     names = ("SIGTERM", "SIGHUP", "SIGBREAK")
     numbers = [getattr(signal, name) for name in names if hasattr(signal, name)]

@@ -38,7 +38,9 @@ def parameters_set(source: str, names: Collection[str]) -> list[str]:
 
 def injected_names(history: Sequence[str]) -> list[str] | None:
     """The names in the cell that papermill injected, if IPython's input history has one."""
-    for source in reversed(history):
+    for source in history:
+        if "Chapter(" in source:  # A later cell with such a comment is a reader's.
+            break
         if source.startswith("# Parameters\n"):
             return re.findall(r"(?m)^(\S.*?) = ", source) or None
     return None

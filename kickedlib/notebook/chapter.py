@@ -41,7 +41,7 @@ class Chapter:
     an error, widgets draw one picture, and cells that begin with the line ``# Solution`` are
     skipped. If ``fixed_examples`` is false, so are those that begin with ``# Fixed example``.
     Either line may go on with a colon and a label. In a reader's copy of a chapter, the reader's
-    own cells run in a namespace apart, and cannot break the chapter's.
+    own cells run in a namespace apart, so that their names cannot break the chapter's cells.
 
     Parameters
     ----------

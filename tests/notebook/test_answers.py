@@ -142,7 +142,7 @@ def test_a_reader_keeps_their_names_and_their_functions_see_them(run):
 def test_answers_follow_a_change_of_the_parameters(run, capsys):
     run("answer", "L, h = 8, 0")
     assert "edit its cell of parameters" in capsys.readouterr().out
-    run("answer", "np = None")
+    run("answer", "# Parameters\nnp = None")  # papermill's cell begins so.
     for source in OPENING.replace("pi/2", "pi/4").split("---\n"):
         run("chapter", source)
     assert run("answer", "L, np.pi / h") == (3, 4)
