@@ -55,7 +55,7 @@ def before_channel(A: Operator, model: Model, kraus: Sequence[np.ndarray]) -> Op
     for j, own in by_site.items():
         machine.require_memory(200 * matrix.nnz, f"an observable given as a matrix at L={model.L}")
         embedded = [product_matrix([((j,), K)], model, indices) for K in own]
-        matrix = sum(K.conj().T @ matrix @ K for K in embedded).tocsr()
+        matrix = sum(K.conj().T.tocsr() @ matrix @ K for K in embedded)
     return Tabulated(matrix)
 
 
@@ -69,4 +69,4 @@ class _BeforeLayer(Operator):
     def matrix(self, model: Model, indices: np.ndarray) -> sparse.csr_array:  # type: ignore[override]
         V = layer_unitary(model, self.layer, indices)
         AV = self.A.matrix(model, indices) @ V
-        return sparse.diags_array(np.vecdot(V, AV, axis=0))
+        return sparse.diags_array(np.vecdot(V.T, AV.T))

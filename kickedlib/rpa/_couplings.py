@@ -7,6 +7,8 @@ L = 12 and h = 0.25 it is twice that of random phases with 7 partners, 6 times t
 with 4.5, and 70 times with 2.
 """
 
+from typing import Any
+
 import numpy as np
 
 from ..models.disorder import generator
@@ -22,11 +24,12 @@ def doubt(model: Model) -> str | None:
     if model.disorder.random_phases or model.L == 1:
         return None
     L, site = min(model.L, _LONGEST), model.site
-    rows = [model.disorder.row(k) for k in range(min(model.disorder.rows or 32, 32))]
-    drawn = (row.draw(L, model.boundary, generator(0, k))[1] for k, row in enumerate(rows))
-    squares: np.ndarray = (
-        (2 * site.step) ** 2 * site.values.var() * sum(u**2 for u in drawn) / len(rows)
-    )
+    samples = min(model.disorder.rows or 32, 32)
+    squares: Any = 0  # ⟨φ_jk²⟩, up to a constant
+    for k in range(samples):
+        _, couplings = model.disorder.row(k).draw(L, model.boundary, generator(0, k))
+        squares = squares + couplings**2 / samples
+    squares *= (2 * site.step) ** 2 * site.values.var()
     partners = 2 * np.minimum(squares / 2, 1).sum() / len(squares)
     if partners >= min(_ENOUGH, _SHARE * (model.L - 1)):
         return None

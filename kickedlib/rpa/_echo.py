@@ -102,7 +102,8 @@ def _excess(drive: _Drive, state: State, periods: int, observables: Observables)
     """What the walks forwards and backwards have above their limit, after 0, 1, 2, ... kicks."""
     limit = Classification(drive.model, state).long_time(observables)
     stops = np.arange(drive.kicks * periods) * (len(layers(drive.model)) // drive.kicks)
-    machine.require_memory(8 * limit.nbytes * len(stops), f"the echo of {periods} periods")
+    what = f"the echo of {periods} periods"
+    machine.require_memory(8 * limit.nbytes * len(stops), what, "use fewer steps")
     forwards = backwards = walk(drive.model, state, observables, stops)
     if drive.backwards is not None:
         backwards = walk(drive.backwards, state, observables, stops)

@@ -54,11 +54,11 @@ def contraction(v: np.ndarray) -> float:
 
 def moments(model: Model, state: State, steps: int) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     """Yield ⟨σ_j⟩, and ⟨σ_j σ_k⟩ for j < k with zeros elsewhere, at t = 0..steps."""
-    L, now, period = model.L, initial_moments(state), moves(model)
+    L, now, in_a_period = model.L, initial_moments(state), moves(model)
     for _ in range(steps + 1):
         spins = now.sum(axis=0)
         yield spins[L, :L], np.triu(spins[:L, :L], 1)
-        for move in period:
+        for move in in_a_period:
             now = move(now)
 
 
@@ -101,17 +101,17 @@ def _turn(contractions: np.ndarray | list[float]) -> Move:
     """A local layer, which multiplies the mean of each site's spin by its c."""
 
     @cache
-    def factors(spins: int) -> tuple[np.ndarray, np.ndarray]:
-        c = np.pad(contractions, (0, spins - len(contractions)), constant_values=1)
+    def factors(size: int) -> tuple[np.ndarray, np.ndarray]:
+        c = np.pad(contractions, (0, size - len(contractions)), constant_values=1)
         c[c == 0] = 1e-30  # As good as zero, but we may divide by it.
         without_parity = np.outer(c, c)
         np.fill_diagonal(without_parity, 1)
         with_parity = c.prod() / without_parity
         return (without_parity + with_parity) / 2, (without_parity - with_parity) / 2
 
-    def move(moments: np.ndarray) -> np.ndarray:
-        same_parity, other_parity = factors(moments.shape[1])
-        return same_parity * moments + other_parity * moments[::-1]
+    def move(before: np.ndarray) -> np.ndarray:
+        same_parity, other_parity = factors(before.shape[1])
+        return same_parity * before + other_parity * before[::-1]
 
     return move
 
@@ -125,9 +125,9 @@ def _hop(model: Model, kick: Kick) -> Move:
         g = np.asarray(kick.single_particle(model, parity))
         return abs(g) ** 2, *_exchange(g)
 
-    def move(moments: np.ndarray) -> np.ndarray:
-        moments = moments.copy()
-        for parity, spins in enumerate(moments):
+    def move(before: np.ndarray) -> np.ndarray:
+        after = before.copy()
+        for parity, spins in enumerate(after):
             chance = spins[L, L]  # of this parity; it stands all along the diagonal
             if chance:
                 direct, j, k, exchange = prepared(parity)
@@ -138,7 +138,7 @@ def _hop(model: Model, kick: Kick) -> Move:
                 spins[j, k] -= cross
                 spins[k, j] -= cross
                 np.fill_diagonal(spins, chance)
-        return moments
+        return after
 
     return move
 
@@ -151,8 +151,8 @@ def _exchange(g: np.ndarray) -> tuple[np.ndarray, np.ndarray, sparse.csr_array]:
     """
     L, moduli = len(g), abs(g)
     j, k = np.nonzero(np.triu((moduli @ moduli.T) ** 2 > _NEGLIGIBLE, 1))
-    reach = np.count_nonzero(moduli**2 > _NEGLIGIBLE, axis=1).max()
-    machine.require_memory(16 * len(j) * reach**2, f"the fermion closure at L={L}", "reduce L or J")
+    span = np.count_nonzero(moduli**2 > _NEGLIGIBLE, axis=1).max()
+    machine.require_memory(16 * len(j) * span**2, f"the fermion closure at L={L}", "reduce L or J")
     entries, columns, ends = [np.empty(0)], [np.empty(0, dtype=int)], [0]
     for first, second in zip(j, k, strict=True):
         overlap = g[first] * g[second].conj()

@@ -34,11 +34,11 @@ def layers(model: Model) -> list[Layer]:
     return groups
 
 
-def with_layers(model: Model, period: Sequence[Layer]) -> Model:
+def with_layers(model: Model, groups: Sequence[Layer]) -> Model:
     """The same chain under these layers, evenly spaced, since M depends only on their order."""
     kicks = []
-    for number, layer in enumerate(period, 1):
-        kicks += [_changed(kick, "at", number / len(period)) for kick in layer]
+    for number, layer in enumerate(groups, 1):
+        kicks += [_changed(kick, "at", number / len(groups)) for kick in layer]
     return _changed(model, "kicks", tuple(kicks))
 
 
@@ -88,7 +88,7 @@ def _interfering(unitaries: Sequence[np.ndarray]) -> np.ndarray:
     return product
 
 
-def in_turn(matrices: Sequence[np.ndarray]) -> np.ndarray:
+def in_turn(matrices: Sequence[np.ndarray] | np.ndarray) -> np.ndarray:
     """The product of matrices that act in the order given."""
     product = matrices[0]
     for later in matrices[1:]:

@@ -45,32 +45,33 @@ def _one_drive(
     observables: Observables,
     noise: PauliNoise | None,
 ) -> Variables:
-    period, walker = layers(model), with_flips(model, noise)
-    coherent = [name for name, A in observables.items() if not _readings.is_diagonal(A)]
-    before = {}  # What those observables are, just before the kicks that end the period
-    if period and not model.durations[-1]:
-        for name in coherent:
-            A = observables[name]
+    walker = with_flips(model, noise)
+    in_a_period = len(layers(walker))
+    coherent = {name: A for name, A in observables.items() if not _readings.is_diagonal(A)}
+    # If kicks end the period, these are read before them, under names that no observable can have.
+    pulled_back = {}
+    if not model.durations[-1]:
+        for name, A in coherent.items():
             if noise is not None:
                 A = before_channel(A, model, kraus_operators(noise))
-            before[f"{name}/before"] = before_layer(A, model, period[-1])
-    to_read = {**observables, **before}
+            pulled_back[f"{name}/before"] = before_layer(A, model, layers(model)[-1])
+    to_read = {**observables, **pulled_back}
 
     if times.max() > max(_SOON, 2 * len(times)) and not goes_site_by_site(walker, state, to_read):
         times = _within_reach(walker, state, times)
-    stops = times * len(layers(walker))
-    if before:
-        earlier = (times - 1) * len(layers(walker)) + len(period) - 1
-        stops = np.append(stops, np.maximum(earlier, 0))
-    read = walk(walker, state, to_read, stops)
+    stops = times * in_a_period
+    if pulled_back:
+        before_kicks = stops - in_a_period + len(layers(model)) - 1
+        stops = np.append(stops, np.maximum(before_kicks, 0))
+    walked = walk(walker, state, to_read, stops)
 
     count = len(times)
-    found = {name: values[:count] for name, values in read.items() if name not in before}
-    for name in coherent:
-        if before:
-            found[name] = np.where(times > 0, read[f"{name}/before"][count:], found[name])
+    found = {name: values[:count] for name, values in walked.items() if name not in pulled_back}
+    for name, A in coherent.items():
+        if pulled_back:
+            found[name] = np.where(times > 0, walked[f"{name}/before"][count:], found[name])
         if state.digits is None and state.random is None:
-            found[name][times == 0] = initial_mean(observables[name], model, state)
+            found[name][times == 0] = initial_mean(A, model, state)
     return found
 
 

@@ -1,5 +1,6 @@
 """What the orders beyond the leading share: what they take, and how probes become variables."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -72,7 +73,7 @@ def beyond_leading(
     present, kind = np.unique(digits, return_inverse=True)
     groups = {model.site.observable: [Probe([digit], [model.site.values]) for digit in present]}
     if order != "published":
-        groups["energy"] = _energy_probes(model, digits)
+        groups["energy"] = _coupling_probes(model, digits)
     for name, A in observables.items():
         groups[name] = _probes(A, model, digits)
     probes = [probe for group in groups.values() for probe in group]
@@ -93,17 +94,18 @@ def beyond_leading(
     for name, group in groups.items():
         own, means = np.hsplit(means, [len(group)])
         found[name] = own[:, kind] if name == model.site.observable else own.sum(axis=1)
+    if "energy" in found:
+        fields, _ = model.disorder.mean(model.L, model.boundary)
+        found["energy"] += found[model.site.observable] @ fields
     return found
 
 
-def _energy_probes(model: Model, digits: np.ndarray) -> list[Probe]:
-    """Probes that add up to the mean H0."""
+def _coupling_probes(model: Model, digits: np.ndarray) -> list[Probe]:
+    """Probes that add up to the couplings of the mean H0, one for each pair of digits a <= b."""
     values = model.site.values
-    fields, couplings = energy_by_digit(model, digits)
+    _, couplings = energy_by_digit(model, digits)
     couplings = np.triu(couplings) + np.tril(couplings, -1).T
-    singles = [Probe([a], [fields[a] * values]) for a in np.flatnonzero(fields)]
-    pairs = [Probe([a, b], [couplings[a, b] * values, values]) for a, b in np.argwhere(couplings)]
-    return singles + pairs
+    return [Probe([a, b], [couplings[a, b] * values, values]) for a, b in np.argwhere(couplings)]
 
 
 def _probes(A: Operator, model: Model, digits: np.ndarray) -> list[Probe]:
@@ -121,10 +123,12 @@ def _check_size(order: str, model: Model, probes: list[Probe], steps: int) -> No
     if steps > limit:
         need = f"takes at most {limit} steps for site={model.site}, got steps={steps}"
         raise refusal(order, need, "next" if steps <= next_limit else "leading")
-    size = steps * (600 + 32 * dim**3 + 24 * len(probes))
+    size = steps * (600 + 24 * len(probes))
     if dim > 2:  # The kernels of all terms, and a table for each probe and for its halves
-        kernels = 2**16 if order == "exact" else 4 * steps
+        kernels = min(2**16, math.factorial(steps) ** 2) if order == "exact" else 4 * steps
         width = max(len(probe.start) for probe in probes)
-        size += 32 * dim**4 + 64 * dim**width + 48 * kernels * dim ** (width // 2 + 1)
+        size += 64 * dim**width + 48 * kernels * dim ** (width // 2 + 1)
+        if order == "next":
+            size += 32 * dim**3 * (dim + steps)
     advice = "use fewer steps, a smaller spin, products on fewer sites, or order='echo'"
     machine.require_memory(size, f"order={order!r} at every time up to {steps}", advice)

@@ -222,7 +222,7 @@ def _squared_minors(g: np.ndarray, k: int) -> np.ndarray:
         return abs(np.linalg.det(g[subsets[:, None, :, None], subsets[None, :, None, :]])) ** 2
 
 
-def partition(model: Model) -> Partition:
+def find_partition(model: Model) -> Partition:
     """The cheapest description of the cells of M that is exact for this model."""
     return _without_matrix(model) or Partition(model, transition_matrix(model))
 
@@ -235,9 +235,9 @@ def _without_matrix(model: Model) -> Partition | None:
         moving = [k for k, kick in enumerate(layer) if not kick.is_diagonal(model)]
         if not moving:
             continue
-        local, others = [], []
-        for kick in layer[moving[0] : moving[-1] + 1]:
-            (others if kick.site_unitary() is None else local).append(kick)
+        kicks = layer[moving[0] : moving[-1] + 1]
+        local = [kick for kick in kicks if kick.site_unitary() is not None]
+        others = [kick for kick in kicks if kick.site_unitary() is None]
         if others:
             interfering = len(others) > 1 or any(kick.number_rule(model) is None for kick in local)
             if interfering or not fermions.is_free(model, others[0]):
@@ -257,7 +257,7 @@ def _without_matrix(model: Model) -> Partition | None:
         # A partial turn of every spin connects everything. Hopping cannot slow that down, and
         # cannot speed up the decay of the total magnetization, so m also gives the slowest mode.
         return BySite(model, m)
-    one_particle = [[hop.single_particle(model, up) for hop in hops] for up in (0, 1)]
+    one_particle: Any = [[hop.single_particle(model, up) for hop in hops] for up in (0, 1)]
     # If one particle mixes over all sites, then g and the diagonal phases generate all of U(L),
     # which acts irreducibly on every sector. It fails to mix only at special J on short chains.
     for unitaries in one_particle:

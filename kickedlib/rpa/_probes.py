@@ -16,7 +16,7 @@ from numpy.typing import ArrayLike
 class Probe:
     """A diagonal on the sites that start with the digits ``start``: the kron of ``factors``."""
 
-    start: Sequence[int]
+    start: Sequence[int] | np.ndarray
     factors: Sequence[np.ndarray]
 
     def table(self) -> np.ndarray:
@@ -48,8 +48,8 @@ def marginal(
     others = counts - np.bincount(np.array(probe.start, dtype=int), minlength=len(counts))
     weights = signs * np.prod(kernels.sum(axis=1) ** others, axis=1)
     # Each half of the sites has its own array over (term, basis state), to keep the arrays small.
-    halves = []
-    for digits in np.array_split(probe.start, 2):
+    halves, cut = [], len(probe.start) // 2
+    for digits in (probe.start[:cut], probe.start[cut:]):
         half = np.ones((len(kernels), 1))
         for digit in digits:
             half = (half[:, :, None] * kernels[:, None, :, digit]).reshape(len(kernels), -1)
@@ -59,7 +59,7 @@ def marginal(
 
 def kron(vectors: Iterable[ArrayLike]) -> np.ndarray:
     """The Kronecker product of any number of vectors."""
-    return reduce(np.outer, vectors, np.ones(1)).ravel()
+    return reduce(np.outer, vectors, np.ones(1)).ravel()  # type: ignore[arg-type]
 
 
 def on_each_site(matrix: np.ndarray, table: np.ndarray, sites: int) -> np.ndarray:

@@ -21,6 +21,8 @@ from ._layers import Move, each_site, in_turn, layers, probability_move
 from ._readings import Observables, Variables, diagonal_products
 from .markov import site_unitaries
 
+_TO_A_AND_B = np.array([[1, 1], [1, -1]]) / 2  # A diagonal on two levels is a + b σ.
+
 
 def walk(model: Model, state: State, observables: Observables, stops: np.ndarray) -> Variables:
     """The variables of the leading order, after each of these numbers of layers."""
@@ -52,16 +54,16 @@ def follow(
     start: np.ndarray, moves: Sequence[Move], read: Callable[[Any], dict], stops: np.ndarray
 ) -> Variables:
     """Make the moves in turn, over and over, and read what has become of the start at each stop."""
-    distinct, rows = np.unique(stops, return_inverse=True)
+    distinct, places = np.unique(stops, return_inverse=True)
     found = {name: np.empty((len(distinct), *np.shape(x))) for name, x in read(start).items()}
     now, done = start, 0
-    for row, stop in enumerate(distinct.tolist()):
+    for place, stop in enumerate(distinct.tolist()):
         for k in range(done, stop):
             now = moves[k % len(moves)](now)
         done = stop
         for name, value in read(now).items():
-            found[name][row] = value
-    return {name: values[rows] for name, values in found.items()}
+            found[name][place] = value
+    return {name: values[places] for name, values in found.items()}
 
 
 def energy_by_digit(model: Model, digits: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -130,9 +132,7 @@ def _moments(model: Model, state: State, observables: Observables, stops: np.nda
     def read(by_parity: np.ndarray) -> dict:
         spins = by_parity.sum(axis=0)
         means = centre + half * spins[L]
-        pairs = half**2 * spins
-        if centre:
-            pairs += centre * (means[:, None] + means - centre)
+        pairs = half**2 * spins + centre * np.add.outer(means, means - centre)
         local, among_sites = means[:L], pairs[:L, :L]
         energy = fields @ local + np.vdot(couplings, among_sites)
         found = {model.site.observable: local, "energy": energy}
@@ -149,10 +149,11 @@ def _moments(model: Model, state: State, observables: Observables, stops: np.nda
 
 
 def _pair_mean(factors: dict[int, np.ndarray], spins: np.ndarray, L: int) -> float:
-    """The mean of a diagonal product on at most two sites, each factor being a + b σ."""
-    linear = [(j, (up + down) / 2, (up - down) / 2) for j, (up, down) in factors.items()]
-    (j, a, b), (k, c, d), *_ = *linear, (L, 1, 0), (L, 1, 0)  # A missing factor is 1.
-    return a * c + b * c * spins[j, L] + a * d * spins[k, L] + b * d * spins[j, k]
+    """The mean of a diagonal product on at most two sites."""
+    one = L, np.ones(2)  # It stands for a missing factor.
+    (j, first), (k, second) = [*factors.items(), one, one][:2]
+    means = spins[np.ix_([L, j], [L, k])]  # of 1, σ_k, σ_j and σ_j σ_k
+    return first @ _TO_A_AND_B @ means @ _TO_A_AND_B @ second
 
 
 def _all_states(

@@ -20,7 +20,7 @@ from . import _readings
 from ._couplings import doubt
 from ._graph import NEGLIGIBLE
 from ._layers import check_one_drive
-from ._partitions import partition
+from ._partitions import find_partition
 from ._walks import follow
 
 _SMALLEST_GAP = 1e-14
@@ -56,20 +56,22 @@ class Classification:
     """
 
     def __init__(self, model: Model, state: State | None) -> None:
-        self._model, self._state, self._partition = model, state, partition(model)
+        partition = find_partition(model)
+        self._model, self._state, self._partition = model, state, partition
         if state is None:
-            touched = np.arange(len(self._partition.sizes))
-            self.periods = self._partition.count_all_classes()
+            touched = np.arange(len(partition.sizes))
+            self.periods = partition.count_all_classes()
         else:
-            rows, weights = self._partition.weigh(state)
-            self._rows, self._weights = rows[weights > NEGLIGIBLE], weights[weights > NEGLIGIBLE]
+            rows, weights = partition.weigh(state)
+            occupied = weights > NEGLIGIBLE
+            self._rows, self._weights = rows[occupied], weights[occupied]
             touched = np.unique(self._rows)
-            examples, _ = self._partition.classes(self._rows)
-            self.periods = dict(Counter(sorted(self._partition.periods(examples).tolist())))
+            examples, _ = partition.classes(self._rows)
+            self.periods = dict(Counter(sorted(partition.periods(examples).tolist())))
         self.period = math.lcm(*self.periods)
         self.blocks = sum(self.periods.values())
         self.case = 3 if self.period > 1 else 2 if self.blocks > 1 else 1
-        slowest, complete = self._partition.slowest(touched)
+        slowest, complete = partition.slowest(touched)
         self.relaxation_is_exact = complete and slowest < 1 - _SMALLEST_GAP
         self.relaxation_time = 0.0
         if slowest > _SMALLEST_GAP:
@@ -83,16 +85,18 @@ class Classification:
                 f"there are {_count(self.blocks)} classes, and at most {_MOST_CLASSES} can be "
                 "listed; pass a basis state to classify, or read .periods for their numbers"
             )
-        cells = self._partition
+        partition = self._partition
         if self._state is None:
-            examples, _ = cells.classes(np.array(list(product(*cells.choices))))
+            examples, _ = partition.classes(np.array(list(product(*partition.choices))))
             weights = [None] * self.blocks
         else:
-            examples, labels = cells.classes(self._rows)
+            examples, labels = partition.classes(self._rows)
             weights = np.bincount(labels, self._weights).tolist()
-        sizes = np.array(cells.sizes, dtype=object)[examples].prod(axis=1)  # of one cell
-        periods = cells.periods(examples).astype(object)
-        return tuple(map(Class, periods * sizes, periods, weights))
+        found, periods = [], partition.periods(examples).tolist()
+        for row, period, weight in zip(examples.tolist(), periods, weights, strict=True):
+            in_a_cell = math.prod(partition.sizes[cell] ** n for cell, n in Counter(row).items())
+            found.append(Class(period * in_a_cell, period, weight))
+        return tuple(found)
 
     @cached_property
     def _turns(self) -> dict[Fraction, int]:
@@ -125,7 +129,7 @@ class Classification:
         period. Only the diagonal of an observable matters. For the ``autocorrelation`` of a
         random configuration, give :func:`evolve` a late time.
         """
-        model, state, cells = self._model, self._state, self._partition
+        model, state, partition = self._model, self._state, self._partition
         if state is None:
             raise ValueError("long-time values depend on the state: call classify(model, state)")
         observables = _readings.read(observables, model, state)
@@ -133,21 +137,21 @@ class Classification:
         fields, couplings = model.disorder.mean(model.L, model.boundary)
 
         def read(rows: np.ndarray) -> dict:
-            means, pairs = cells.moments(rows, self._weights)
+            means, pairs = partition.moments(rows, self._weights)
             energy = fields @ means + np.vdot(couplings, pairs)
             found = {model.site.observable: means, "energy": energy}
             for name, A in observables.items():
                 if isinstance(A, Sum):
                     products = _readings.diagonal_products(A)
-                    found[name] = sum(cells.mean(rows, self._weights, one) for one in products)
+                    found[name] = sum(partition.mean(rows, self._weights, one) for one in products)
                 elif isinstance(A, Operator):
-                    diagonal = A.matrix(model, cells.basis()).diagonal().real
-                    found[name] = cells.probabilities(rows, self._weights) @ diagonal
+                    diagonal = A.matrix(model, partition.basis()).diagonal().real
+                    found[name] = partition.probabilities(rows, self._weights) @ diagonal
                 else:
                     found[name] = pairs
             return found
 
-        cycle = follow(self._rows, [cells.cells.successor.take], read, np.arange(self.period))
+        cycle = follow(self._rows, [partition.cells.successor.take], read, np.arange(self.period))
         attrs = attributes(model, state=state, observables=observables, period=self.period)
         return time_series(cycle, attrs)
 
@@ -176,7 +180,8 @@ class Classification:
             bound = "" if self.relaxation_is_exact else "at least "
             transient = f"The relaxation time is {bound}{self.relaxation_time:.3g} periods."
         caveat = "This is the leading order, which assumes random phases."
-        if reason := doubt(self._model):
+        reason = doubt(self._model)
+        if reason:
             caveat += f" Here {reason}."
         return f"Case {self.case}: {subject} {found}, so {fate}. {transient} {caveat}"
 

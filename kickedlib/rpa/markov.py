@@ -72,7 +72,7 @@ def transition_matrix(model: Model, *, up: int | None = None) -> np.ndarray:
     machine.require_memory(32 * reach.size**2, f"the matrix M of L={model.L}")
     m = site_transitions(model)
     if m is not None and up is None:
-        return reduce(np.kron, each_site(m, model.L), 1.0)
+        return reduce(np.kron, each_site(m, model.L), np.ones(1))
     rows = np.eye(reach.size)  # Row a has the probabilities of a walk that starts in a.
     for layer in layers(model):
         rows = probability_move(model, layer, reach)(rows)

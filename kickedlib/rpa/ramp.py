@@ -29,8 +29,9 @@ def _pairings(model: Model) -> tuple[int, float]:
     The count is derived and tested for some models, and any other is refused.
     """
     kicks = [kick for kick in model.kicks if not kick.is_diagonal(model)]
-    local = [kick for kick in kicks if kick.site_unitary() is not None]
-    permuting = [kick for kick in local if np.all(np.count_nonzero(kick.site_unitary(), -1) == 1)]
+    unitaries = [kick.site_unitary() for kick in kicks]
+    local = [v for v in unitaries if v is not None]
+    permuting = [v for v in local if np.all(np.count_nonzero(v, axis=-1) == 1)]
     is_two_kicks = (
         len(model.kicks) == len(kicks) == 2
         and len(local) == 1
@@ -45,7 +46,7 @@ def _pairings(model: Model) -> tuple[int, float]:
         return 1, 3
     elif is_two_kicks and not permuting:
         return 1, 1 if symmetry.evenly_spaced(model) else math.inf
-    elif is_two_kicks and local[0].number_rule(model) == "flips":
+    elif is_two_kicks and symmetry.flip_and_other(model):
         return 2 if symmetry.has_echo(model) else 1, 3
     else:
         reason = "the count is established only for one kick with a real Hamiltonian, and two_kicks"

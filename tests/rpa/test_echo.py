@@ -60,6 +60,23 @@ def test_sampled_random_phases_follow_the_echo_early_and_late(model, state, size
     assert max(significance) > 12  # So a factor of two, or no echo at all, would fail.
 
 
+def test_the_error_of_the_echo_is_of_first_order_in_the_returns():
+    """The memory at infinite time, from eigenvectors. An echo of first order would miss by R²."""
+    L, rng = 8, np.random.default_rng(0)
+    for h in (0.58, 0.48):
+        model, memories = kl.kicked_ising(L, h), []
+        V, spins = model.kicks[0].matrix(model, np.arange(2**L)), reference.local_values(model)
+        for _ in range(40):
+            half = np.exp(1j * np.pi * rng.random(2**L))
+            U = half[:, None] * V * half  # It is symmetric, so its eigenvectors are real.
+            vectors = np.linalg.eigh(U.real + 0.37 * U.imag)[1]
+            memories.append(np.mean((spins @ vectors**2) ** 2))
+        echo = rpa.evolve(model, "u" * L, [10**12], order="echo").magnetization.mean().item()
+        returns = np.sum(((1 + np.cos(2 * h) ** np.arange(1, 100)) / 2) ** L - 0.5**L)
+        error, sem = np.mean(memories) / echo - 1, np.std(memories) / echo / 40**0.5
+        assert returns**2 + 3 * sem < error < returns + 3 * sem
+
+
 def dense(model, state, kicks, reversible, t):
     """[C + D K/N] P_0 / N, for the walks of these kicks in turn, by inverting matrices."""
     walks = [

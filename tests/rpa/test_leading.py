@@ -199,14 +199,14 @@ def test_noise_that_erases_every_coherence_makes_the_leading_order_exact(name, n
 
 
 @pytest.mark.parametrize("name", ["ising", "flip", "two kicks, flip", "fermions", "matrix"])
-@pytest.mark.parametrize("noise", [kl.PauliNoise(x=0.002), kl.PauliNoise(y=1)])
+@pytest.mark.parametrize("noise", [kl.PauliNoise(x=0.01), kl.PauliNoise(y=1)])
 def test_noise_decides_when_and_how_late_times_settle(name, noise):
     model = MODELS[name]
-    state, times = kl.domain_wall(model.L, 1), [1, 700, 10**12 - 1, 10**12]
+    state, times = kl.domain_wall(model.L, 1), [1, 150, 10**12 - 1, 10**12]
     chosen = rpa.evolve(model, state, times, noise=noise)
     flips = reduce(np.kron, [np.eye(2) + (noise.x + noise.y) * (X - np.eye(2))] * model.L)
     M, start = flips @ rpa.transition_matrix(model), 2 ** (model.L - 1) - 1
-    p = [np.linalg.matrix_power(M, t)[:, start] for t in (1, 700, 9999, 10000)]
+    p = [np.linalg.matrix_power(M, t)[:, start] for t in (1, 150, 9999, 10000)]
     expected = p @ reference.local_values(model).T
     np.testing.assert_allclose(chosen[model.site.observable], expected, atol=1e-10)
 
@@ -385,6 +385,25 @@ def test_M_of_a_subspace_is_a_block_of_the_whole():
         rpa.transition_matrix(model, up=2), rpa.transition_matrix(model)[inside], atol=1e-13
     )
     np.testing.assert_allclose(rpa.eigenvalues(model, up=2)[:2], [1, -1])
+
+
+def test_the_modules_of_the_first_release_still_compute():
+    from kickedlib.models.basis import read_state
+    from kickedlib.models.observables import read_observables
+
+    model = MODELS["two kicks"]
+    state, given = read_state("uudd", model.site, 4), {"A": "x1", "B": np.arange(16.0)}
+    observables, expected = (
+        read_observables(given, model),
+        rpa.evolve(model, "uudd", 3, observables=given),
+    )
+    assert [rpa.leading.is_diagonal(A) for A in observables.values()] == [False, True]
+    for name, values in rpa.leading.leading_order(model, state, 3, observables).items():
+        np.testing.assert_allclose(values, expected[name], atol=1e-12)
+    pairs = rpa.evolve(model, "uudd", 3, observables={"C": kl.Correlations()}).C
+    one, two = zip(*rpa.fermions.moments(model, state, 3), strict=True)
+    np.testing.assert_allclose(one, expected.magnetization, atol=1e-12)
+    np.testing.assert_allclose(two, np.triu(pairs, 1), atol=1e-12)
 
 
 def test_one_site_and_no_steps():

@@ -133,6 +133,16 @@ def test_plateau_of_a_larger_spin_needs_time_reversal(kick, remembers):
         np.testing.assert_allclose(late[name], plateau[name], atol=1e-8)
 
 
+def test_a_large_spin_is_refused_only_where_it_cannot_fit():
+    model = kl.nonlinear_drive(2, 0.7, spin=60, power=1)
+    exact, leading = (rpa.evolve(model, "ud", 2, order=order) for order in ("exact", "leading"))
+    np.testing.assert_allclose(exact.energy, leading.energy)
+    wide = {"A": " ".join(f"z{j}" for j in range(1, 31))}
+    for order in ("next", "exact"):
+        with pytest.raises(ValueError, match="memory.*fewer sites"):
+            rpa.evolve(kl.nonlinear_drive(30, 0.7), "u" * 30, 3, order=order, observables=wide)
+
+
 ISING = kl.kicked_ising(3, 0.5)
 
 
