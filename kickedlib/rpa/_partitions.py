@@ -69,6 +69,8 @@ class Partition:
 
     def classes(self, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """A row from each class that occurs among these, and the class 0, 1, ... of each row."""
+        if len(rows) == 1:  # On a long chain, a key takes a while.
+            return rows, np.zeros(1, dtype=int)
         # The rows of a class follow one another, so they share the smallest key on their way.
         later, smallest = rows, self._keys(rows)
         for _ in range(1, self.periods(rows).max()):

@@ -59,10 +59,11 @@ def evolve(
             1/N, which grows until t ≈ N. It holds from the attribute ``echo_from``, which is
             2 ln N relaxation times, to any later time. Before that it fades in from the leading
             order, and is no better than it. It is of zeroth order in the walk's returns to its
-            start, whose summed probability estimates its relative error: from a domain wall at
-            J = 1 the true excess is 20 to 40% larger. It covers one local kick, ``fermion_chain``
-            and ``two_kicks``, at the sizes of the leading order, but of the time crystals only
-            ``two_kicks`` with ``delay=0.5``.
+            start, whose number estimates its relative error. From a domain wall at J = 1 they add
+            up to 0.3, and at L = 14 the true excess is 20 to 40% larger at late times, and up to
+            60% early on. A small class falls short of the echo, by about 7/N in the Ising chain.
+            It covers one local kick, ``fermion_chain`` and ``two_kicks``, at the sizes of the
+            leading order, but of the time crystals only ``two_kicks`` with ``delay=0.5``.
 
         Beyond the leading order, the kicks must be the same on all sites and in all samples, the
         state a configuration, and the observables diagonal. ``"next"``, ``"published"`` and
