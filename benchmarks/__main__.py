@@ -75,7 +75,7 @@ def main() -> None:
     # The peers read these when they are imported.
     os.environ.update({f"{name}_NUM_THREADS": "1" for name in THREAD_SETTINGS})
     import kickedlib as kl
-    from kickedlib.numerics._kernels.simd import WIDTH
+    from kickedlib.numerics._engine.simd import WIDTH
 
     from . import costs, machine, races
 

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kickedlib.numerics._kernels import simd
-from kickedlib.numerics._kernels.periods import apply, link
+from kickedlib.numerics._engine import simd
+from kickedlib.numerics._engine.stages import apply, link
 
 from .timing import calls_in_turns
 

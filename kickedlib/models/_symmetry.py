@@ -7,13 +7,16 @@ is a perfect flip half a period from the other, and cancels the fields as a spin
 from .model import Model
 
 
-def flip_and_other(model: Model) -> tuple[int, int] | None:
-    """For two kicks of which exactly one flips every spin, its position and then the other's."""
-    flips = [
+def flips_each_site(model: Model) -> list[bool]:
+    """For each kick, whether it is a perfect flip of one site after the other."""
+    return [
         kick.number_rule(model) == "flips" and kick.site_unitary() is not None
         for kick in model.kicks
     ]
-    return (flips.index(True), flips.index(False)) if sorted(flips) == [False, True] else None
+
+
+def one_of_two_flips(model: Model) -> bool:
+    return sorted(flips_each_site(model)) == [False, True]
 
 
 def evenly_spaced(model: Model) -> bool:
@@ -27,7 +30,7 @@ def evenly_spaced(model: Model) -> bool:
 def has_echo(model: Model) -> bool:
     """Whether a perfect flip cancels the fields, so that S is a symmetry whatever they are."""
     commuting = all(kick.commutes_with_flip(model) for kick in model.kicks)
-    return commuting and flip_and_other(model) is not None and evenly_spaced(model)
+    return commuting and one_of_two_flips(model) and evenly_spaced(model)
 
 
 def has_no_fields(model: Model) -> bool:
@@ -44,7 +47,7 @@ def why_no_parity(model: Model) -> str | None:
             return f"{kick} does not commute with the flip of all spins"
     if has_echo(model) or has_no_fields(model):
         return None
-    if flip_and_other(model) is None:
+    if not one_of_two_flips(model):
         return (
             "the fields in H0 cancel only with two kicks of which one flips every spin, "
             "as in two_kicks at h = π/2"

@@ -3,6 +3,7 @@
 import copy
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -94,7 +95,7 @@ class Model:
         """The dimension of the whole Hilbert space."""
         return self.site.dim**self.L
 
-    @property
+    @cached_property
     def durations(self) -> tuple[float, ...]:
         """The stretch of free evolution before each kick, and then the one after the last."""
         times = [0.0, *(kick.at for kick in self.kicks), 1.0]

@@ -1,54 +1,54 @@
-"""Measures state vectors that are given by their amplitudes on some of the basis states.
+"""A row of measurements: ⟨O_1⟩..⟨O_L⟩, ⟨H0⟩ and then the values of each observable."""
 
-A row of measurements holds ⟨O_1⟩..⟨O_L⟩, ⟨H0⟩ and then each observable: L² columns for
-correlations, and one for any other.
-"""
+from collections.abc import Callable
 
 import numpy as np
 
-from ..models._quantities import Quantities as Measurements
+from ..models._quantities import Quantities
 from ..models.basis import digits_of
 from ..models.disorder import Terms
 from ..models.model import Model, energies
+from ._engine.space import Space
+from ._spectra.unitary import AMPLITUDES_A_BATCH
 
-AMPLITUDES_A_BATCH = 2**16
-"""Short vectors are measured many at a time, up to what a cache holds."""
+
+def axes(model: Model, observables: Quantities) -> dict[str, tuple[str, ...]]:
+    """The dimensions of each variable, in the order of the row."""
+    standard = {model.site.observable: ("site",), "energy": ()}
+    return standard | {name: A.axes for name, A in observables.items()}
 
 
-def width(model: Model, observables: Measurements) -> int:
+def width(model: Model, observables: Quantities) -> int:
     """The length of a row."""
-    return model.L + 1 + sum(model.L ** len(A.axes) for A in observables.values())
+    return sum(model.L ** len(own) for own in axes(model, observables).values())
 
 
-def unpack(
-    model: Model, observables: Measurements, table: np.ndarray, dims: tuple[str, ...]
-) -> dict[str, tuple[tuple[str, ...], np.ndarray]]:
-    """The variables of a Dataset, from a table of rows whose leading axes are ``dims``."""
-    axes: dict[str, tuple[str, ...]] = {model.site.observable: ("site",), "energy": ()}
-    for name, A in observables.items():
-        axes[name] = A.axes
-    variables, stop = {}, 0
-    for name, own in axes.items():
-        columns = table[..., stop : (stop := stop + model.L ** len(own))]
-        variables[name] = (dims + own, columns.reshape(table.shape[:-1] + (model.L,) * len(own)))
+def unpack(model: Model, observables: Quantities, table: np.ndarray) -> dict[str, np.ndarray]:
+    """The variables, from a table whose last axis begins with a row."""
+    variables = {}
+    for name, own in axes(model, observables).items():
+        columns, table = np.split(table, [model.L ** len(own)], axis=-1)
+        variables[name] = columns.reshape(table.shape[:-1] + (model.L,) * len(own))
     return variables
 
 
-def memory(observables: Measurements, size: int) -> tuple[int, int]:
-    """The bytes of a meter on ``size`` basis states, and those that each call needs besides."""
-    return 160 * size * (1 + len(observables)), 80 * max(size, AMPLITUDES_A_BATCH)
+def memory(model: Model, observables: Quantities, size: int) -> tuple[float, float]:
+    """The bytes of a ``meter`` on this many states, and those that each call needs besides."""
+    shared = sum(A.cost(model, size)[0] for A in observables.values())
+    return shared + 8 * size, 80 * max(size, AMPLITUDES_A_BATCH)
 
 
-class Meter:
-    """Measures vectors whose amplitudes belong to these ``indices``. Threads may share one."""
+def standard(model: Model, terms: Terms, space: Space) -> np.ndarray:
+    """The start of the row for each basis state, in a space small enough for eigenvectors."""
+    values = model.site.values[digits_of(space.indices, model.site.dim, model.L)]
+    return np.column_stack([values, energies(model, terms, space.indices)])
 
-    def __init__(self, model: Model, observables: Measurements, indices: np.ndarray) -> None:
-        self.model, self.indices = model, indices
-        self.values = model.site.values[digits_of(indices, model.site.dim, model.L)]
-        self.meters = [A.meter(model, indices) for A in observables.values()]
 
-    def __call__(self, vectors: np.ndarray, terms: Terms) -> np.ndarray:
-        weights = abs(vectors) ** 2
-        standard = weights @ self.values, weights @ energies(self.model, terms, self.indices)
-        others = (meter(vectors).reshape(len(vectors), -1) for meter in self.meters)
-        return np.column_stack([*standard, *others])
+def meter(model: Model, observables: Quantities, space: Space) -> Callable[..., np.ndarray]:
+    """What completes the rows of some vectors, given their starts. Threads may share it."""
+    meters = [A.meter(model, space.indices) for A in observables.values()]
+
+    def measure(starts: np.ndarray, vectors: np.ndarray) -> np.ndarray:
+        return np.hstack([starts, *(one(vectors).reshape(len(vectors), -1) for one in meters)])
+
+    return measure

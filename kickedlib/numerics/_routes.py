@@ -1,77 +1,96 @@
-"""The two routes from a sample's start to its state at later times.
+"""The second route to later times, through the eigenstates, and the choice between the two."""
 
-Each yields, for each time, a space and a new array of the true amplitudes in that space's order.
-Its ticks add up to 1.
-"""
-
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import lru_cache
 
 import numpy as np
 
 from .._checks.times import Times
+from ..models._noise import PauliNoise
 from ..models.basis import State
 from ..models.model import Model
 from ..runs._task import Tick, one_blas_thread
-from ._engine.program import Program
+from . import _measure
+from ._engine.sample import Snapshots, Stepper, period_nanoseconds
 from ._engine.space import Space
-from ._measure import AMPLITUDES_A_BATCH
-from ._spectra.blocks import blocks_of
+from ._spectra.blocks import Block, find_blocks
 from ._spectra.eigensystem import Eigensystem
+from ._spectra.unitary import AMPLITUDES_A_BATCH
 
-Walk = Iterator[tuple[Space, np.ndarray]]
-
+DAY = 86400
+_LARGEST_BY_CHOICE = 2**13  # A larger block takes many GiB, so it is the last resort.
 _TIMES_A_BATCH = 64  # Enough for a product with the eigenvectors not to wait for memory.
 
 
-def by_period(times: Times, tick: Tick) -> Callable[[int], None]:
-    """Count t = 0 as done, and give the engine a tick that takes periods."""
-    share = 1 / (int(times[-1]) + 1)
-    tick(share)
-    return lambda periods: tick(periods * share)
+class Spectral:
+    """U^t ψ = ψ + Σ_n (exp(−iφ_n t) − 1) |n⟩⟨n|ψ⟩, which leaves t = 0 exact.
 
+    It answers the same questions as a ``Stepper``.
+    """
 
-def by_steps(program: Program, start: State, realization: int, times: Times, tick: Tick) -> Walk:
-    sample, count = program.start(start, realization), by_period(times, tick)
-    for time in times:
-        sample.advance(time, count)
-        yield sample.space, sample.amplitudes()
-
-
-class ByEigenstates:
-    """U^t ψ = ψ + Σ_n (exp(−iφ_n t) − 1) |n⟩⟨n|ψ⟩, which leaves t = 0 exact."""
+    name = "eigenstates"
 
     def __init__(self, model: Model, seed: int) -> None:
         self.model, self.seed = model, seed
-        self.system = lru_cache(64)(lambda space: Eigensystem(model, blocks_of(model, space)))
+        self.system = lru_cache(64)(self._system)
 
-    def memory(self, space: Space) -> int:
-        """The bytes of one sample, which keeps the eigenvectors of all its blocks."""
+    def _system(self, space: Space) -> Eigensystem:
+        if self.model.site.dim != 2:
+            return Eigensystem(self.model, [Block(space, {})])
+        numbers = space.numbers or range(space.L + 1)
+        return Eigensystem(self.model, find_blocks(self.model, numbers, {}))
+
+    def seconds(self, space: Space, times: Times) -> float:
+        period, seconds = 1e-9 * period_nanoseconds(self.model, space), 0.0
+        for N in (block.size for block in self.system(space).blocks):
+            seconds += 3e-3 + 3 * period * N + (1e-7 + 5e-10 * len(times)) * N**2 + 3e-10 * N**3
+        return seconds
+
+    def memory(self, space: Space) -> tuple[float, float]:
+        """A sample keeps the eigenvectors of all its blocks."""
         system = self.system(space)
         kept = sum(block.size * len(block.signs) * block.span.size for block in system.blocks)
-        return system.memory() + 16 * kept + 64 * _TIMES_A_BATCH * system.levels
+        return 0, system.memory() + 16 * kept + 64 * _TIMES_A_BATCH * system.levels
 
-    def __call__(self, start: State, realization: int, times: Times, tick: Tick) -> Walk:
-        space = Space.of(self.model, start).at_any_time(self.model)
-        indices, system = space.indices(), self.system(space)
-        order = indices.argsort()
-        held, amplitudes = start.support()
-        psi = np.zeros(space.size, dtype=complex)
-        psi[order[indices.searchsorted(held, sorter=order)]] = amplitudes
+    def most_threads(self, space: Space) -> int:
+        return 1
+
+    def __call__(
+        self, state: State, realization: int, times: Times, batch: int, tick: Tick, threads: int = 1
+    ) -> Iterator[Snapshots]:
+        model = self.model
+        space = Space.of(model, state).at_any_time(model)
+        standard = _measure.standard(model, model.terms(self.seed, realization), space)
+        system, psi = self.system(space), np.zeros(space.size, dtype=complex)
+        indices, amplitudes = state.support()
+        psi[space.positions(indices)] = amplitudes
         share = 1 / (system.largest + len(times))
-        parts = []
         with one_blas_thread():  # At late times, a change in the last bit of φ would show.
-            for part in system.solve(
+            solved = system.solve(
                 self.seed, realization, lambda x: tick(x * system.largest * share)
-            ):
-                places = order[indices.searchsorted(part.indices, sorter=order)]
-                parts.append((part, places, (part.vectors @ psi[places].conj()).conj()))
+            )
+            parts = [(space.positions(span.indices), *rest) for span, *rest in solved]
+            overlaps = [(vectors @ psi[own].conj()).conj() for own, _, vectors in parts]
         count = max(_TIMES_A_BATCH, AMPLITUDES_A_BATCH // space.size)
-        for batch in (times[k : k + count] for k in range(0, len(times), count)):
-            vectors = np.tile(psi, (len(batch), 1))
+        for places in np.split(np.arange(len(times)), range(count, len(times), count)):
+            states = np.tile(psi, (len(places), 1))
             with one_blas_thread():
-                for part, places, overlaps in parts:
-                    turns = np.exp(-1j * np.outer(batch, part.quasienergies)) - 1
-                    vectors[:, places] += turns * overlaps @ part.vectors
-            tick(len(batch) * share)
-            yield from ((space, vector.copy()) for vector in vectors)
+                for (own, levels, vectors), overlap in zip(parts, overlaps, strict=True):
+                    changes = np.exp(-1j * np.outer(np.take(times, places), levels)) - 1
+                    states[:, own] += changes * overlap @ vectors
+            tick(len(places) * share)
+            yield Snapshots(places, space, abs(states) ** 2 @ standard, states)
+
+
+def choose_route(
+    model: Model, seed: int, noise: PauliNoise | None, space: Space, times: Times
+) -> Stepper | Spectral:
+    """The quicker route. Their times are fixed estimates, so it follows from the inputs alone."""
+    stepper, spectral = Stepper(model, seed, noise), Spectral(model, seed)
+    if isinstance(times, range) or noise:  # A noisy run has no one U to diagonalize.
+        return stepper
+    stepping = stepper.seconds(space, times)
+    is_modest = spectral.system(space).largest <= _LARGEST_BY_CHOICE
+    if spectral.seconds(space, times) < stepping and (is_modest or stepping > DAY):
+        return spectral
+    return stepper

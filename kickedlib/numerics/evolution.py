@@ -3,7 +3,8 @@
 import os
 import warnings
 from collections.abc import Iterator, Mapping
-from functools import cache
+from dataclasses import dataclass
+from functools import cached_property, lru_cache, partial
 from typing import Any
 
 import numpy as np
@@ -11,15 +12,20 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from .._checks import arguments, machine
-from .._checks.times import read_times
-from ..models._quantities import read_quantities
-from ..models.basis import read_state
+from .._checks.times import Times, read_times
+from ..models._describe import describe
+from ..models._noise import PauliNoise, read_noise
+from ..models._quantities import Quantities, read_quantities
+from ..models.basis import State, read_state
 from ..models.model import Model, check_model
 from ..runs import ensemble
 from ..runs.results import attributes, time_series
-from ._costs import DAY
+from . import _measure
+from ._engine.sample import Stepper
 from ._engine.space import Space
-from ._trajectories import Evolution
+from ._inputs import ONE, read_realizations, recorded
+from ._routes import DAY, Spectral, choose_route
+from ._spectra.unitary import AMPLITUDES_A_BATCH
 
 
 def evolve(
@@ -27,9 +33,10 @@ def evolve(
     state: Any,
     steps: int | ArrayLike,
     *,
-    realizations: int = 1,
+    realizations: int = ONE,
     seed: int = 0,
     observables: Mapping[str, Any] | None = None,
+    noise: PauliNoise | None = None,
     average: bool = True,
     workers: int | None = None,
     executor: Any = None,
@@ -54,6 +61,9 @@ def evolve(
         More to measure, by name: a diagonal, a Hermitian matrix (dense or sparse), a
         :class:`Product`, text such as ``"x1 + 0.5 z1 z3"``, an :class:`Entropy` or
         :class:`Correlations`.
+    noise
+        A :class:`PauliNoise`. Each sample is then one trajectory, and an :class:`Entropy` is that
+        of each trajectory. Every period must be stepped through, however late the times.
     average
         If False, keep every sample along a leading ``realization`` axis.
     workers
@@ -98,55 +108,52 @@ def evolve(
     model, average = check_model(model), arguments.flag("average", average)
     state, times = read_state(state, model.site, model.L), read_times(steps)
     remembers = state.random is not None and state.random.kind == "configuration"
-    observables = read_quantities(observables, model, ["autocorrelation"] * remembers)
-    task = Evolution(model, state, times, arguments.integer("seed", seed), observables, remembers)
-    realizations = arguments.integer("realizations", realizations, 1)
-    model.row(realizations - 1)
+    observables = read_quantities(observables, model, ["autocorrelation"] if remembers else [])
+    seed, noise = arguments.integer("seed", seed), read_noise(noise, model)
+    task = _Evolution(model, state, times, seed, noise, observables, remembers)
+    realizations = read_realizations(realizations, model)
+    rows, columns = task.shape()
     machine.require_memory(
-        8 * max(3, 0 if average else realizations) * task.shape()[0] * task.shape()[1],
-        f"holding the samples of {arguments.shown(task.shape()[0])} times",
+        8 * rows * columns * (3 if average else max(3, realizations)),
+        f"holding the samples of {arguments.shown(rows)} times",
         "ask for fewer steps or realizations, or list the times, as in steps=[10**3, 10**6]",
     )
-    rounds = 1.0
     if executor is None:
         task.require_memory()
-        if checkpoint is None:
-            rounds = max(1, realizations / machine.available_cores())
-    _limit_time(task, rounds)
+    is_unattended = executor is not None or checkpoint is not None
+    task.limit_time(1 if is_unattended else realizations / machine.available_cores())
     record: dict[str, Any] = {}
+    options = {"workers": workers, "executor": executor, "checkpoint": checkpoint}
     values, errors = ensemble.run(
-        task,
-        realizations,
-        average=average,
-        workers=workers,
-        executor=executor,
-        checkpoint=checkpoint,
-        progress=progress,
-        record=record,
+        task, realizations, average=average, progress=progress, record=record, **options
     )
-    series, sems = task.series(values), {} if errors is None else task.series(errors)
-    series = {
-        name + suffix: found[name]
-        for name in series
-        for suffix, found in (("", series), ("_sem", sems))
-        if found
-    }
+    series, sems = {}, {} if errors is None else task.series(errors)
+    for name, found in task.series(values).items():
+        series[name] = found
+        if sems:
+            series[f"{name}_sem"] = sems[name]
     attrs = attributes(model, **task.settings(), realizations=realizations, average=average)
     initial = values[..., 0, : model.L] if times[0] else None
     return time_series(series, attrs | record, not average, times, initial)
 
 
 def states(
-    model: Model, state: Any, steps: int | ArrayLike, *, seed: int = 0, realization: int = 0
+    model: Model,
+    state: Any,
+    steps: int | ArrayLike,
+    *,
+    seed: int = 0,
+    realization: int = 0,
+    noise: PauliNoise | None = None,
 ) -> Iterator[np.ndarray]:
     """The vectors U^t ψ of one sample, for t = 0, 1, ..., steps or at chosen times.
 
     Parameters
     ----------
-    model, state, steps
+    model, state, steps, noise
         As for :func:`evolve`.
     seed, realization
-        Which sample: the one that :func:`evolve` gives this number, random state included.
+        Which sample: the one that :func:`evolve` gives this number, with its start and its errors.
 
     Returns
     -------
@@ -164,42 +171,131 @@ def states(
     """
     model = check_model(model)
     state, times = read_state(state, model.site, model.L), read_times(steps)
-    seed, realization = (
-        arguments.integer("seed", seed),
-        arguments.integer("realization", realization),
-    )
+    seed, noise = arguments.integer("seed", seed), read_noise(noise, model)
+    realization = arguments.integer("realization", realization)
     model.row(realization)
     machine.require_memory(32 * model.dim, f"a state vector of L={model.L}")
-    task = Evolution(model, state, times, seed, {})
-    task.require_memory(besides=40 * model.dim)
+    task = _Evolution(model, state, times, seed, noise, {})
+    task.require_memory(besides=64 * model.dim)
     if not isinstance(times, range):  # A caller who counts every period can stop at any.
-        _limit_time(task, 1)
-    walk = task.walker()(state.draw(seed, realization), realization, times, lambda done: None)
-    indices = cache(Space.indices)
+        task.limit_time(1)
 
-    def whole(space: Space, amplitudes: np.ndarray) -> np.ndarray:
-        if space.whole:
-            return amplitudes
-        vector = np.zeros(model.dim, dtype=complex)
-        vector[indices(space)] = amplitudes
-        return vector
+    def vectors() -> Iterator[np.ndarray]:
+        start = state.draw(seed, realization)
+        for _, space, _, rows in task.route()(start, realization, times, 1, lambda done: None):
+            for row in rows:
+                vector = np.zeros(model.dim, dtype=complex)
+                vector[slice(None) if space.whole else space.indices] = row
+                yield vector
 
-    return (whole(*found) for found in walk)
+    return vectors()
 
 
-def _limit_time(task: Evolution, rounds: float) -> None:
-    """Refuse chosen times that would take days. A number of steps is always taken at its word."""
-    one = task.seconds()
-    if one * rounds <= DAY:
-        return
-    what, days = ("one sample", one / DAY) if one > DAY else ("these samples", one * rounds / DAY)
-    advice = (
-        "choose fewer or earlier times, or a smaller L: late times need the eigenstates, which "
-        "are within reach for up to some 10,000 basis states"
-        if one > DAY
-        else "ask for fewer realizations, or give a checkpoint, which allows a run of any length"
-    )
-    message = f"evolving {what} to t={task.times[-1]} would take about {days:,.0f} day(s); {advice}"
-    if not isinstance(task.times, range):
-        raise ValueError(message)
-    warnings.warn(message, RuntimeWarning, stacklevel=3)
+@dataclass(frozen=True, eq=False)
+class _Evolution:
+    """The task for :mod:`kickedlib.runs.ensemble`.
+
+    A sample has a row for each time, and one more before them if they lack t = 0. A row is that of
+    ``_measure``, followed by the autocorrelation if the task ``remembers`` its start.
+    """
+
+    model: Model
+    state: State
+    times: Times
+    seed: int
+    noise: PauliNoise | None
+    observables: Quantities
+    remembers: bool = False
+
+    @cached_property
+    def space(self) -> Space:
+        """The space of the start or, of random configurations, the largest that one can have."""
+        site, L, random = self.model.site, self.model.L, self.state.random
+        if L > 10**4:  # Even counting the basis states would take seconds.
+            raise ValueError(f"no memory holds a state of L={L}; use a smaller L")
+        starts = [self.state]
+        if random and random.kind == "configuration" and random.up is None:
+            # Half filling, or for larger spins the value that the kicks join to the most others.
+            candidates = [np.arange(L) % 2, *(np.full(L, digit) for digit in range(site.dim))]
+            starts = [State(site, L, tuple(digits.tolist())) for digits in candidates]
+        space = max((Space.of(self.model, one, self.noise) for one in starts), key=lambda s: s.size)
+        if self.model.dim >= 2**63 or space.size >= 2**32:
+            machine.require_memory(17 * space.size, f"evolving L={L} sites of {site}")
+            raise ValueError(f"L={L} has too many basis states to index; use a smaller L")
+        return space
+
+    def route(self) -> Stepper | Spectral:
+        return choose_route(self.model, self.seed, self.noise, self.space, self.times)
+
+    def settings(self) -> dict[str, Any]:
+        found = {"state": self.state, "steps": int(self.times[-1]), "seed": self.seed}
+        found |= {"observables": self.observables, "noise": self.noise}
+        if not isinstance(self.times, range):
+            found |= {"times": describe(self.times, 16), "route": self.route().name}
+        return found
+
+    def inputs(self) -> dict[str, Any]:
+        return recorded(self.model, self.settings())
+
+    def shape(self) -> tuple[int, ...]:
+        times, columns = self.times, _measure.width(self.model, self.observables)
+        rows = times.stop if isinstance(times, range) else len(np.union1d(0, times))
+        return rows, columns + (self.model.L if self.remembers else 0)
+
+    def series(self, table: np.ndarray) -> dict[str, np.ndarray]:
+        """The variables of the result, from a sample or from several."""
+        table = table[..., -len(self.times) :, :]
+        series = _measure.unpack(self.model, self.observables, table)
+        if self.remembers:
+            series["autocorrelation"] = table[..., -self.model.L :]
+        return series
+
+    def cost(self) -> ensemble.Cost:
+        model, route = self.model, self.route()
+        shared, each = route.memory(self.space)
+        if self.observables:
+            size = self.space.at_any_time(model).size
+            for_all, for_each = _measure.memory(model, self.observables, size)
+            shared, each = shared + for_all, each + for_each
+        what = f"evolving L={model.L} sites of {model.site} to t={self.times[-1]} by {route.name}"
+        return ensemble.Cost(what, shared, each, route.most_threads(self.space))
+
+    def require_memory(self, besides: int = 0) -> None:
+        cost = self.cost()
+        machine.require_memory(cost.shared + cost.each + besides, cost.what)
+
+    def limit_time(self, samples: float) -> None:
+        """Refuse chosen times at which this many samples would take days. Steps only warn."""
+        measuring = sum(A.cost(self.model, self.space.size)[1] for A in self.observables.values())
+        one = self.route().seconds(self.space, self.times) + 1e-9 * self.shape()[0] * measuring
+        days = one * max(1, samples) / DAY
+        if days <= 1:
+            return
+        advice = "ask for fewer realizations, or give a checkpoint, which allows any number"
+        if one > DAY:
+            advice = (
+                "choose fewer or earlier times, or a smaller L: late times need the eigenstates, "
+                "which are within reach for some 10,000 basis states, and only without noise"
+            )
+        message = f"evolving to t={self.times[-1]} would take about {days:,.0f} day(s); {advice}"
+        if not isinstance(self.times, range):
+            raise ValueError(message)
+        warnings.warn(message, RuntimeWarning, stacklevel=3)
+
+    def prepare(self, threads: int = 1) -> ensemble.Sampler:
+        model, route = self.model, self.route()
+        times = self.times if isinstance(self.times, range) else np.union1d(0, self.times)
+        batch = 1 + AMPLITUDES_A_BATCH // self.space.size if self.observables else 0
+        meters = partial(_measure.meter, model, self.observables)
+        meter = lru_cache(64 if model.dim <= 2**16 else 2)(meters)
+
+        def sample(realization: int, tick: ensemble.Tick) -> np.ndarray:
+            start = self.state.draw(self.seed, realization)
+            rows = np.empty((len(times), _measure.width(model, self.observables)))
+            for places, space, *found in route(start, realization, times, batch, tick, threads):
+                rows[places] = meter(space)(*found)
+            if not self.remembers:
+                return rows
+            return np.hstack([rows, rows[:, : model.L] * model.site.values[np.array(start.digits)]])
+
+        return sample

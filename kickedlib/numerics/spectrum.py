@@ -2,23 +2,27 @@
 
 import math
 import os
+import warnings
 from collections.abc import Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
+from functools import cache, cached_property, partial
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from .._checks import arguments
-from ..models._quantities import read_quantities
+from .._checks import arguments, machine
+from ..models._quantities import Quantities, read_quantities
 from ..models._symmetry import why_no_parity
 from ..models.basis import State, read_state
 from ..models.model import Model, check_model, invariant_numbers
 from ..runs import ensemble
 from ..runs.results import attributes, level_coordinates
 from . import _measure
-from ._spectra.blocks import find_blocks
+from ._inputs import ONE, read_realizations, recorded
+from ._spectra.blocks import Symmetries, find_blocks
 from ._spectra.eigensystem import Eigensystem
+from ._spectra.unitary import AMPLITUDES_A_BATCH
 
 _AT_PI = 2e-11  # Rounding must not send a level at π to the far end of the interval.
 _MOST_LEVELS = 2**21  # Each doubling takes four times as long, and this many take hours.
@@ -30,7 +34,9 @@ def quasienergies(
     *,
     up: int | None = None,
     parity: int | None = None,
-    realizations: int = 1,
+    momentum: int | None = None,
+    reflection: int | None = None,
+    realizations: int = ONE,
     seed: int = 0,
     workers: int | None = None,
     executor: Any = None,
@@ -50,6 +56,11 @@ def quasienergies(
         +1 or −1: keep only that eigenspace of S = W⁻¹FW, where F flips every spin and W is the free
         evolution up to the hopping kick. S commutes with U for :func:`two_kicks` at h = π/2 and
         delay 1/2. It also does if H0 has no fields and the kicks commute with F; then S = F.
+    momentum
+        An integer k: keep only the eigenvalue exp(2πik/L) of the shift j → j + 1. The model must be
+        a ring with no disorder.
+    reflection
+        +1 or −1: keep only that eigenvalue of j → L + 1 − j. It joins the momenta 0 and L/2 only.
     realizations, seed
         How many samples, and which. They are the samples that :func:`evolve` uses.
     workers, executor, checkpoint, progress
@@ -58,7 +69,8 @@ def quasienergies(
     Returns
     -------
     xarray.DataArray
-        The quasienergies, with dimensions ``(realization, level)``.
+        The quasienergies, with dimensions ``(realization, level)``. If they come from several
+        blocks, the attribute ``blocks`` of ``level`` says how many, and the level statistics warn.
 
     Notes
     -----
@@ -76,8 +88,9 @@ def quasienergies(
     >>> quasienergies(model, up=4, parity=+1).shape
     (1, 35)
     """
-    task = _Spectra(*_read(model, up, parity, seed))
+    task = _Spectra(*_read(model, up, seed, momentum, reflection, parity))
     options = {"workers": workers, "executor": executor, "checkpoint": checkpoint}
+    realizations = read_realizations(realizations, model)
     levels, coords, attrs = task.run(realizations, progress=progress, **options)
     return xr.DataArray(levels, coords, ("realization", "level"), "quasienergy", attrs)
 
@@ -90,7 +103,9 @@ def eigenstates(
     vectors: bool = False,
     up: int | None = None,
     parity: int | None = None,
-    realizations: int = 1,
+    momentum: int | None = None,
+    reflection: int | None = None,
+    realizations: int = ONE,
     seed: int = 0,
     workers: int | None = None,
     executor: Any = None,
@@ -107,7 +122,7 @@ def eigenstates(
         Any state that :func:`evolve` takes, to find its probability on each eigenstate.
     vectors
         Whether to keep the eigenstates themselves. Otherwise each sample's are measured and let go.
-    up, parity, realizations, seed, workers, executor, checkpoint, progress
+    up, parity, momentum, reflection, realizations, seed, workers, executor, checkpoint, progress
         As for :func:`quasienergies`.
 
     Returns
@@ -115,15 +130,15 @@ def eigenstates(
     xarray.Dataset
         Over ``(realization, level)``: the sorted ``quasienergy``; ``magnetization``, or
         ``occupation`` for fermions, on each site; ``energy``, which is ⟨H0⟩; and the named
-        observables. A state adds ``weight``, whose sum is its probability within ``up`` and
-        ``parity``. ``vectors=True`` adds ``vector``, with the amplitudes of the whole ``basis``.
+        observables. A state adds ``weight``, whose sum is its probability within the chosen
+        symmetries. ``vectors=True`` adds ``vector``, with the amplitudes of the whole ``basis``.
 
     Notes
     -----
     Each block of N levels is diagonalized as a dense matrix, in a time N³. The vectors are
     orthonormal, and each lies within one of the subspaces that ``up`` and ``parity`` can select.
     Their phases mean nothing. Nor does their choice within a degenerate level, on which the weights
-    and the observables of that level depend.
+    and the observables of that level depend. A state with weight there gets a warning.
 
     Examples
     --------
@@ -137,46 +152,75 @@ def eigenstates(
     1.0
     """
     task = _Eigenstates(
-        *_read(model, up, parity, seed),
+        *_read(model, up, seed, momentum, reflection, parity),
         None if state is None else read_state(state, model.site, model.L),
         read_quantities(observables, model, _TAKEN),
         arguments.flag("vectors", vectors),
     )
     options = {"workers": workers, "executor": executor, "checkpoint": checkpoint}
+    realizations = read_realizations(realizations, model)
     table, coords, attrs = task.run(realizations, progress=progress, **options)
-    dims, measured = ("realization", "level"), 2 + _measure.width(model, task.observables)
-    variables: dict[str, Any] = {"quasienergy": (dims, table[..., 0])}
-    variables |= _measure.unpack(model, task.observables, table[..., 2:measured], dims)
+    dims, axes = ("realization", "level"), _measure.axes(model, task.observables)
+    found = {
+        "quasienergy": table[..., 0],
+        **_measure.unpack(model, task.observables, table[..., 2:]),
+    }
     if state is not None:
-        variables["weight"] = (dims, table[..., 1])
-    if vectors:  # The others are copied, or each would keep the vectors in memory.
-        variables = {name: (axes, values.copy()) for name, (axes, values) in variables.items()}
-        variables["vector"] = ((*dims, "basis"), table[..., measured:].view(complex))
+        found["weight"] = table[..., 1]
+        _warn_if_degenerate(found["quasienergy"], found["weight"])
+    # They are copied, or each would keep the vectors in memory.
+    variables = {name: (dims + axes.get(name, ()), found[name].copy()) for name in found}
+    coords |= {axis: np.arange(1, model.L + 1) for own in axes.values() for axis in own}
+    if vectors:
+        variables["vector"] = ((*dims, "basis"), table[..., -2 * model.dim :].view(complex))
         coords["basis"] = np.arange(model.dim)
-    sites = {axis for axes, _ in variables.values() for axis in axes} - coords.keys()
-    coords |= {axis: np.arange(1, model.L + 1) for axis in sorted(sites, reverse=True)}
     return xr.Dataset(variables, coords, attrs)
 
 
-def _read(model: Any, up: Any, parity: Any, seed: Any) -> tuple[Model, Any, Any, int]:
-    model = check_model(model)
-    if up is not None:
+def _warn_if_degenerate(levels: np.ndarray, weights: np.ndarray) -> None:
+    for own_levels, own_weights in zip(levels, weights, strict=True):
+        if (np.diff(own_levels[own_weights > 1e-12]) < 1e-12).any():
+            warnings.warn(
+                "the state has weight on degenerate levels, where the choice of eigenstates is "
+                "arbitrary, so the sum of weight times an observable is not its average over time; "
+                "select one sector with momentum=, reflection=, parity= or up=, or use evolve",
+                stacklevel=3,
+            )
+            return
+
+
+def _read(
+    model: Any, up: Any, seed: Any, momentum: Any, reflection: Any, parity: Any
+) -> tuple[Model, int | None, int, Symmetries]:
+    model, symmetries = check_model(model), {}
+    if up is None:
+        machine.require_memory(8 * model.dim, f"the spectrum of L={model.L}")
+    else:
         up = invariant_numbers(model, up)[0]
+    if model.L > 62:
+        raise ValueError(f"L must be at most 62 for a spectrum, got {model.L}")
+    if momentum is not None:
+        name = "momentum, the k of exp(2πik/L),"
+        symmetries["momentum"] = arguments.integer(name, momentum, -model.L, model.L) % model.L
+    if reflection is not None:
+        symmetries["reflection"] = _sign("reflection", reflection)
     if parity is not None:
-        parity = _check_parity(model, up, parity)
-    return model, up, parity, arguments.integer("seed", seed)
+        symmetries["parity"] = _sign("parity", parity)
+        reason = why_no_parity(model)
+        if not reason and up is not None and model.L - up not in invariant_numbers(model, up):
+            reason = f"the flip of all spins leads out of the sector up={up}"
+        if reason:
+            raise ValueError(
+                f"parity={parity} selects no invariant subspace: {reason}; leave it out"
+            )
+    return model, up, arguments.integer("seed", seed), symmetries
 
 
-def _check_parity(model: Model, up: int | None, parity: Any) -> int:
-    parity = arguments.plain(parity)
-    if isinstance(parity, bool | np.bool_) or np.ndim(parity) or parity not in (1, -1):
-        raise ValueError(f"parity must be +1, -1 or None, got {arguments.shown(parity)}")
-    reason = why_no_parity(model)
-    if not reason and up is not None and model.L - up not in invariant_numbers(model, up):
-        reason = f"the flip of all spins leads out of the sector up={up}"
-    if reason:
-        raise ValueError(f"parity={parity} selects no invariant subspace: {reason}; leave it out")
-    return int(parity)
+def _sign(name: str, value: Any) -> int:
+    value = arguments.plain(value)
+    if isinstance(value, bool) or np.ndim(value) or value not in (1, -1):
+        raise ValueError(f"{name} must be +1, -1 or None, got {arguments.shown(value)}")
+    return int(value)
 
 
 @dataclass(frozen=True)
@@ -185,43 +229,57 @@ class _Spectra:
 
     model: Model
     up: int | None
-    parity: int | None
     seed: int
+    symmetries: Symmetries
+
+    @cached_property
+    def system(self) -> Eigensystem:
+        numbers = range(self.model.L + 1) if self.up is None else [self.up]
+        blocks = find_blocks(self.model, numbers, self.symmetries)
+        if not blocks:
+            raise ValueError(
+                f"no state has {self.symmetries} with up={self.up} at L={self.model.L}"
+            )
+        return Eigensystem(self.model, blocks)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A worker makes its own tables."""
+        return {name: value for name, value in vars(self).items() if name != "system"}
 
     def run(self, realizations: int, **options: Any) -> tuple[np.ndarray, Any, dict[str, Any]]:
         """All samples, their coordinates and their attributes."""
-        self.model.row(arguments.integer("realizations", realizations, 1) - 1)  # Are there enough?
         record: dict[str, Any] = {}
         table, _ = ensemble.run(self, realizations, average=False, record=record, **options)
-        attrs = attributes(self.model, **self.settings(), realizations=len(table))
-        return table, level_coordinates(*table.shape[:2]), attrs | record
+        sector = {"up": self.up, **self.symmetries, "seed": self.seed}
+        attrs = attributes(self.model, **sector, **self.settings(), realizations=realizations)
+        blocks = sum(len(block.signs) for block in self.system.blocks)
+        return table, level_coordinates(realizations, self.system.levels, blocks), attrs | record
 
     def settings(self) -> dict[str, Any]:
-        return {entry.name: getattr(self, entry.name) for entry in fields(self)[1:]}
-
-    def system(self) -> Eigensystem:
-        return Eigensystem(self.model, find_blocks(self.model, self.up, self.parity))
+        return {}
 
     def inputs(self) -> dict[str, Any]:
-        subspace = f"up={self.up}, parity={self.parity}"
-        return {"model": repr(self.model), "quasienergies": subspace, "seed": str(self.seed)}
+        sector = {"up": self.up, "parity": None, **self.symmetries}
+        text = ", ".join(f"{name}={value}" for name, value in sector.items())
+        return recorded(
+            self.model, {"quasienergies": text, "seed": str(self.seed), **self.settings()}
+        )
 
     def shape(self) -> tuple[int, ...]:
-        return (self.system().levels,)
+        return (self.system.levels,)
 
     def cost(self) -> ensemble.Cost:
-        system = self.system()
-        what = f"diagonalizing a block of {system.largest} levels at L={self.model.L}"
-        if system.largest > _MOST_LEVELS:
+        largest = self.system.largest
+        what = f"diagonalizing a block of {largest} levels at L={self.model.L}"
+        if largest > _MOST_LEVELS:
             raise ValueError(
-                f"{what} would take days without a matrix, and {system.largest**2 / 2**26:.3g} GiB "
+                f"{what} would take days without a matrix, and {largest**2 / 2**26:.3g} GiB "
                 f"to hold one; use a smaller L, with at most {_MOST_LEVELS} levels in a block"
             )
-        return ensemble.Cost(what, 0, system.memory(vectors=False))
+        return ensemble.Cost(what, 0, self.system.memory(vectors=False))
 
     def prepare(self) -> ensemble.Sampler:
-        system = self.system()
-        return lambda k, tick: np.sort(_wrapped(system.quasienergies(self.seed, k, tick)))
+        return lambda k, tick: np.sort(_wrapped(self.system.quasienergies(self.seed, k, tick)))
 
 
 @dataclass(frozen=True)
@@ -229,45 +287,47 @@ class _Eigenstates(_Spectra):
     """A sample has a row for each level: its quasienergy, weight, measurements and vector."""
 
     state: State | None
-    observables: _measure.Measurements
+    observables: Quantities
     vectors: bool
 
-    def inputs(self) -> dict[str, Any]:
-        record = attributes(self.model, **self.settings())
-        own = {name: record[name] for name in ("state", "observables", "vectors") if name in record}
-        return super().inputs() | own
+    def settings(self) -> dict[str, Any]:
+        return {"state": self.state, "observables": self.observables, "vectors": self.vectors}
 
     def shape(self) -> tuple[int, ...]:
         columns = 2 + _measure.width(self.model, self.observables)
-        return self.system().levels, columns + 2 * self.model.dim * self.vectors
+        return self.system.levels, columns + (2 * self.model.dim if self.vectors else 0)
 
     def cost(self) -> ensemble.Cost:
-        system = self.system()
-        meters = [_measure.memory(self.observables, block.span.size) for block in system.blocks]
-        shared, each = zip(*meters, strict=True)
-        what = f"finding the eigenvectors of a block of {system.largest} levels at L={self.model.L}"
-        tables = 16 * math.prod(self.shape())
-        return ensemble.Cost(what, sum(shared), system.memory() + max(each) + tables)
+        model, system = self.model, self.system
+        size = sum(span.size for span in {block.span for block in system.blocks})
+        shared, each = _measure.memory(model, self.observables, size)
+        what = f"finding the eigenvectors of a block of {system.largest} levels at L={model.L}"
+        return ensemble.Cost(what, shared, each + system.memory() + 16 * math.prod(self.shape()))
 
     def prepare(self) -> ensemble.Sampler:
-        model, system, shape = self.model, self.system(), self.shape()
-        spans = {block.span for block in system.blocks}
-        meters = {span: _measure.Meter(model, self.observables, span.indices()) for span in spans}
-        measured = 2 + _measure.width(model, self.observables)
+        model, meter = self.model, cache(partial(_measure.meter, self.model, self.observables))
 
         def sample(realization: int, tick: ensemble.Tick) -> np.ndarray:
-            table, stop, terms = np.zeros(shape), 0, model.terms(self.seed, realization)
-            start = self.state and self.state.draw(self.seed, realization).support()
-            for block, indices, levels, vectors in system.solve(self.seed, realization, tick):
-                rows = table[stop : (stop := stop + len(levels))]
+            table, terms = np.zeros(self.shape()), model.terms(self.seed, realization)
+            rest = table
+            for span, levels, vectors in self.system.solve(self.seed, realization, tick):
+                rows, rest = np.split(rest, [len(levels)])
                 rows[:, 0] = _wrapped(levels)
-                rows[:, 2:measured] = meters[block.span](vectors, terms)
-                if start:
-                    places = start[0].searchsorted(indices).clip(max=len(start[0]) - 1)
-                    psi = np.where(start[0][places] == indices, start[1][places], 0)
+                if self.state:
+                    indices, amplitudes = self.state.draw(self.seed, realization).support()
+                    inside = np.isin(indices, span.indices)
+                    psi = np.zeros(span.size, dtype=complex)
+                    psi[span.positions(indices[inside])] = amplitudes[inside]
                     rows[:, 1] = abs(vectors @ psi.conj()) ** 2
+                standard, count = (
+                    _measure.standard(model, terms, span),
+                    1 + AMPLITUDES_A_BATCH // span.size,
+                )
+                for batch in (slice(k, k + count) for k in range(0, len(levels), count)):
+                    found = meter(span)(abs(vectors[batch]) ** 2 @ standard, vectors[batch])
+                    rows[batch, 2 : 2 + found.shape[1]] = found
                 if self.vectors:
-                    rows[:, measured:].view(complex)[:, indices] = vectors
+                    rows[:, -2 * model.dim :].view(complex)[:, span.indices] = vectors
                 del vectors  # The next block needs the room.
             return table[table[:, 0].argsort(kind="stable")]
 

@@ -46,7 +46,7 @@ def _pairings(model: Model) -> tuple[int, float]:
         return 1, 3
     elif is_two_kicks and not permuting:
         return 1, 1 if symmetry.evenly_spaced(model) else math.inf
-    elif is_two_kicks and symmetry.flip_and_other(model):
+    elif is_two_kicks and symmetry.one_of_two_flips(model):
         return 2 if symmetry.has_echo(model) else 1, 3
     else:
         reason = "the count is established only for one kick with a real Hamiltonian, and two_kicks"

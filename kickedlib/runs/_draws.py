@@ -9,6 +9,7 @@ from collections.abc import Callable, Mapping
 
 import numpy as np
 
+from ..models._noise import PauliNoise, error_stream
 from ..models._starts import RandomState
 from ..models.basis import read_state
 from ..models.disorder import Disorder, GaussianDisorder, RandomPhases, UniformDisorder
@@ -41,6 +42,7 @@ _SOURCES: dict[str, Callable[[], list[np.ndarray]]] = {
     "RandomPhases": lambda: _disorder(RandomPhases()),
     "UniformDisorder": lambda: _disorder(UniformDisorder(field=(0, 1), coupling=(1, 3))),
     "RandomState": _states,
+    "PauliNoise": lambda: [error_stream(PauliNoise(0.1, 0.2, 0.3), _SEED, _REALIZATION)((4, 12))],
 }
 
 

@@ -2,6 +2,7 @@
 
 import errno
 import io
+import os
 import subprocess
 import sys
 
@@ -11,9 +12,8 @@ import pytest
 from numba.core.caching import IndexDataCacheFile
 
 import kickedlib as kl
-from kickedlib.numerics import _kernels
-from kickedlib.numerics._kernels import periods, simd
-from kickedlib.numerics._kernels.local import Flip
+from kickedlib.numerics._engine import compiling, sample, simd, stages
+from kickedlib.numerics._engine.turn import Flip
 
 
 @pytest.fixture
@@ -21,27 +21,37 @@ def screen(tmp_path, monkeypatch):
     """An empty cache, and what a person who has not yet been told would see."""
     stream = io.StringIO()
     monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path))
-    monkeypatch.setattr(_kernels, "audience", lambda: stream)
-    _kernels._say_compiling.cache_clear()
+    monkeypatch.setattr(compiling, "audience", lambda: stream)
+    compiling._say_compiling.cache_clear()
     return stream
 
 
 def flips_from_cache():
     """Build a kernel as a new process would, check it, and say whether it came from the disk."""
-    compiled = periods._compiled.__wrapped__((Flip, "i8"), simd.WIDTH)
+    compiled = stages._compiled.__wrapped__((Flip, "i8"), simd.WIDTH)
     psi, words = np.arange(21) + 0j, np.array([21])
     compiled.ctypes(words.ctypes.data, psi.ctypes.data, 21, 0, 1, 0)
     np.testing.assert_array_equal(psi, np.arange(21)[::-1])
     return bool(compiled.cache_hits)
 
 
-def test_a_waiting_user_is_told_once_and_only_while_we_compile(screen, monkeypatch):
+def test_a_waiting_user_is_told_once_for_each_cache(screen, monkeypatch):
     for width in (4, 8):  # The cache tells the widths apart.
         monkeypatch.setattr(simd, "WIDTH", width)
+        compiling._say_compiling.cache_clear()  # As in a new process.
         assert not flips_from_cache()
-    _kernels._say_compiling.cache_clear()
     assert flips_from_cache()
     assert screen.getvalue().count("compiling") == 1
+
+
+def test_each_kind_of_processor_has_its_own_files(tmp_path):
+    program = (
+        "import kickedlib.numerics._engine.stages as s; s.apply(s.aligned(1, complex), s.link([]))"
+    )
+    for kind in ({}, {"NUMBA_CPU_NAME": "generic", "NUMBA_CPU_FEATURES": ""}):
+        environment = os.environ | kind | {"NUMBA_CACHE_DIR": str(tmp_path)}
+        subprocess.run([sys.executable, "-c", program], env=environment, check=True)
+    assert len(list(tmp_path.rglob("*.nbi"))) == len(list(tmp_path.rglob("*.1.nbc"))) == 2
 
 
 @pytest.mark.parametrize(
@@ -64,7 +74,7 @@ def test_a_full_disk_means_no_cache(write, screen, tmp_path, monkeypatch):
 
     monkeypatch.setattr(IndexDataCacheFile, write, full)
     assert not flips_from_cache()
-    assert _kernels.kernel(double)(3) == 6
+    assert compiling.kernel(double)(3) == 6
     assert not list(tmp_path.rglob("*.nb?"))
 
 
@@ -74,7 +84,6 @@ def test_kernels_run_where_no_folder_can_be_written(screen, monkeypatch):
 
     monkeypatch.setattr(numba.core.caching._CacheLocator, "ensure_cache_path", refuse)
     assert [flips_from_cache(), flips_from_cache()] == [False, False]
-    assert "compiling" in screen.getvalue()
 
 
 def test_new_kinds_of_model_reuse_the_kernels():
@@ -82,11 +91,11 @@ def test_new_kinds_of_model_reuse_the_kernels():
     flip = kl.LocalKick(np.pi / 2 * kl.PAULI.x)
     for model in kl.kicked_ising(8, 0.5), kl.two_kicks(8, np.pi / 2):
         kl.evolve(model, "uuuddddd", 2)
-    compiled = periods._compiled.cache_info().currsize
+    compiled = stages._compiled.cache_info().currsize
     for kicks in [hop], [hop, turn], [turn, hop, flip], [flip, flip, hop], []:
         kl.evolve(kl.Model(7, kicks), "uuudddd", 2)
-    assert periods._compiled.cache_info().currsize == compiled
-    assert len(periods.advance.signatures) == 1
+    assert stages._compiled.cache_info().currsize == compiled
+    assert len(sample._advance.signatures) == 1
 
 
 def test_the_import_loads_nothing_slow():

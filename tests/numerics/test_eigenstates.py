@@ -1,5 +1,6 @@
 """Eigenstates against the dense Floquet operator."""
 
+import warnings
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -23,7 +24,7 @@ import kickedlib as kl
 from kickedlib.models.basis import read_state
 from kickedlib.models.model import free_angles
 from kickedlib.numerics._engine.space import Space
-from kickedlib.numerics._spectra.blocks import blocks_of
+from kickedlib.numerics._spectra.blocks import Block
 from kickedlib.numerics._spectra.eigensystem import Eigensystem
 
 
@@ -33,7 +34,9 @@ def close(actual, expected, tolerance=1e-10):
 
 def assert_diagonalizes(model, **block):
     psi = reference.random_state(model.dim, 5)
-    found = kl.eigenstates(model, state=psi, vectors=True, realizations=2, seed=3, **block)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "the state has weight on degenerate levels")
+        found = kl.eigenstates(model, state=psi, vectors=True, realizations=2, seed=3, **block)
     floquet = kl.Model.floquet_matrix if model.disorder.random_phases else reference.floquet
     levels, vectors = found.quasienergy.values[1], found.vector.values[1]
     assert (np.diff(levels) >= 0).all() and (levels > -np.pi).all() and (levels <= np.pi).all()
@@ -143,10 +146,10 @@ def test_half_a_kick_does_not_lead_out_of_the_values_that_a_state_reaches():
     kicks = [kl.LocalKick(0.4 * site.x @ site.x, at=0.5), kl.LocalKick(np.pi * site.x)]
     model = kl.Model(3, kicks, site=site)
     space = Space.of(model, read_state([1, 0, -1], site, 3))
-    (part,) = Eigensystem(model, blocks_of(model, space)).solve(0, 0, lambda _: None)
-    U = reference.floquet(model)[np.ix_(part.indices, part.indices)]
+    ((span, levels, vectors),) = Eigensystem(model, [Block(space, {})]).solve(0, 0, lambda _: None)
+    U = reference.floquet(model)[np.ix_(span.indices, span.indices)]
     assert len(U) == 4
-    close(part.vectors @ U.T, np.exp(-1j * part.quasienergies)[:, None] * part.vectors)
+    close(vectors @ U.T, np.exp(-1j * levels)[:, None] * vectors)
 
 
 def test_bits_do_not_depend_on_workers_executor_or_checkpoint(tmp_path):

@@ -11,9 +11,10 @@ from scipy.linalg import expm
 import kickedlib as kl
 from kickedlib.models.basis import read_state
 from kickedlib.models.kicks import Kick
-from kickedlib.models.observables import read_observables
-from kickedlib.numerics._engine import passes, program, tables
-from kickedlib.numerics._engine.program import Program, memory
+from kickedlib.numerics._engine import diagonal, turn
+from kickedlib.numerics._engine import sample as stepping
+from kickedlib.numerics._engine.sample import Stepper
+from kickedlib.numerics._engine.space import Space
 
 X, Y, Z = kl.PAULI.x, kl.PAULI.y, kl.PAULI.z
 
@@ -43,12 +44,6 @@ MODELS = {
 }
 
 
-def whole_vector(sample):
-    psi = np.zeros(sample.model.dim, dtype=complex)
-    psi[sample.indices()] = sample.amplitudes()
-    return psi
-
-
 def starts(model):
     """States that differ in kind and in the space that they reach."""
     dim, L = model.site.dim, model.L
@@ -59,36 +54,29 @@ def starts(model):
 
 @pytest.mark.parametrize("name", MODELS)
 def test_rows_and_true_amplitudes_at_chosen_times(name):
-    model, times = MODELS[name], [0, 1, 4, 7]
-    A = random_hermitian(model.dim, 1)
-    shared = Program(model, 3, list(read_observables({"A": A}, model).values()))
+    model, times = MODELS[name], np.array([0, 1, 4, 7])
+    shared = Stepper(model, 3)
     for k in range(3):
         U, values = reference.floquet(model, 3, k), reference.local_values(model)
         diagonals = np.vstack([values, reference.energies(model, 3, k)])
         for state in starts(model)[:: (-1) ** k]:
-            exact, sample = reference.trajectory(U, state.vector(), 10), shared.start(state, k)
-            np.testing.assert_allclose(whole_vector(sample), exact[0], rtol=0, atol=1e-13)
-            rows = [
-                [*diagonals @ abs(psi) ** 2, np.vdot(psi, A @ psi).real] for psi in exact[times]
-            ]
-            np.testing.assert_allclose(sample.measure(times), rows, rtol=0, atol=1e-10)
-            for time in (7, 10):
-                sample.advance(time)
-                np.testing.assert_allclose(whole_vector(sample), exact[time], rtol=0, atol=1e-10)
+            exact, seen = reference.trajectory(U, state.vector(), 7)[times], []
+            for places, space, rows, vectors in shared(state, k, times, 3, lambda _: None):
+                seen += places.tolist()
+                expected = exact[places]
+                np.testing.assert_allclose(rows, abs(expected) ** 2 @ diagonals.T, atol=1e-10)
+                np.testing.assert_allclose(vectors, expected[:, space.indices], atol=1e-10)
+            assert sorted(seen) == [0, 1, 2, 3]
 
 
 def test_long_gaps_tick_and_change_no_bit(monkeypatch):
-    model, ticks = MODELS["flip"], []
-    state = starts(model)[0]
-    every = Program(model, 0).start(state, 0).measure(range(41))
-    monkeypatch.setattr(program, "_UPDATES_A_CALL", 300)
-    sample = Program(model, 0).start(state, 0)
-    np.testing.assert_array_equal(
-        sample.measure([2, 3, 29, 40], ticks.append), every[[2, 3, 29, 40]]
-    )
+    model, ticks, times = MODELS["flip"], [], np.array([2, 3, 29, 40])
+    state, shared = starts(model)[0], Stepper(model, 0, kl.PauliNoise(z=0.1))
+    every, _ = shared.start(state, 0).run(np.arange(41))
+    monkeypatch.setattr(stepping, "_UPDATES_A_CALL", 250)
+    some, _ = shared.start(state, 0).run(times, tick=ticks.append)
+    np.testing.assert_array_equal(some, every[times])
     assert sum(ticks) == 40 and max(ticks) <= 4
-    with pytest.raises(ValueError, match="cannot step back"):
-        sample.advance(39)
 
 
 @pytest.mark.parametrize(
@@ -99,20 +87,21 @@ def test_long_gaps_tick_and_change_no_bit(monkeypatch):
         kl.two_kicks(16, 0.5),
         kl.nonlinear_drive(10, 0.5, spin=1, power=1),
         kl.Model(16, [kl.LocalKick([np.pi / 2 * X, 0.3 * Y] * 8)]),
+        kl.Model(14, [kl.GateKick([((9, 2, 14, 5), expm(1j * random_hermitian(16, 0)))])]),
     ],
 )
 def test_one_sample_has_the_same_bits_on_any_number_of_threads(model, monkeypatch):
-    monkeypatch.setattr(program, "_FEWEST_SHARED", 0)
-    monkeypatch.setattr(tables, "_FEWEST_FACTORED", 17)
-    monkeypatch.setattr(tables, "_JOB", 2**11)
-    monkeypatch.setattr(passes, "_TILE", 2**12)
-    passes.schedule.cache_clear()
+    monkeypatch.setattr(diagonal, "_FEWEST_FACTORED", 17)
+    monkeypatch.setattr(diagonal, "_JOB", 2**11)
+    monkeypatch.setattr(turn, "_TILE_BITS", 12)
+    turn._schedule.cache_clear()
     state = read_state(kl.domain_wall(model.L, 8), model.site, model.L)
+    noise = kl.PauliNoise(0.1, 0.1, 0.1) if model.L == 16 else None
     found = []
     for threads in (1, 2, 3):
-        sample = Program(model, 0, threads=threads).start(state, 0)
-        found.append(np.append(sample.measure([0, 1, 3]), sample.amplitudes()).tobytes())
-    passes.schedule.cache_clear()
+        sample = Stepper(model, 0, noise).start(state, 0, threads)
+        found.append(np.append(*sample.run(np.array([0, 1, 3]), keep=True)).tobytes())
+    turn._schedule.cache_clear()
     assert found[0] == found[1] == found[2]
 
 
@@ -139,14 +128,14 @@ def test_a_kick_with_no_fast_path_runs_through_its_matrix(rule):
     V = expm(-1j * reference.kick_hamiltonian(model, hop))
     U = model.kicks[1].matrix(model, np.arange(32)) @ W @ V @ W
     for state in starts(model):
-        sample = Program(model, 0).start(state, 0)
-        sample.advance(3)
+        *_, found = kl.states(model, state, 3)
         expected = reference.trajectory(U, state.vector(), 3)[-1]
-        np.testing.assert_allclose(whole_vector(sample), expected, rtol=0, atol=1e-10)
+        np.testing.assert_allclose(found, expected, rtol=0, atol=1e-10)
     with pytest.raises(ValueError, match="GiB"):
         kl.evolve(kl.Model(24, [Shift(rule=rule)]), kl.domain_wall(24, 12), 1)
 
 
 def test_thirty_spins_take_under_20_bytes_an_amplitude():
     state = read_state(kl.domain_wall(30, 15), kl.PAULI, 30)
-    assert 16 < sum(memory(kl.kicked_ising(30, 0.5), state, [])[1:3]) / 2**30 < 20
+    model = kl.kicked_ising(30, 0.5)
+    assert 16 < sum(Stepper(model, 0).memory(Space.of(model, state))) / 2**30 < 20

@@ -9,9 +9,9 @@ import reference
 from reference import RAISE, STRING, on_sites, random_state
 
 import kickedlib as kl
+from kickedlib import Correlations, Entropy
+from kickedlib.models._quantities import read_quantities
 from kickedlib.models.basis import sector
-from kickedlib.models.observables import Correlations, Entropy, _read_measurements
-from kickedlib.numerics._measure import Meter, unpack
 
 X, Y, Z = kl.PAULI.x, kl.PAULI.y, kl.PAULI.z
 
@@ -19,9 +19,11 @@ X, Y, Z = kl.PAULI.x, kl.PAULI.y, kl.PAULI.z
 def measured(model, observables, psi):
     """What a meter finds on the support of psi, stored in a shuffled order."""
     indices = np.random.default_rng(0).permutation(np.flatnonzero(psi))
-    observables = _read_measurements(observables, model)
-    rows = Meter(model, observables, indices)(np.tile(psi[indices], (2, 1)), model.terms())
-    return {name: v[1] for name, (_, v) in unpack(model, observables, rows, ("t",)).items()}
+    vectors = np.tile(psi[indices], (2, 1))
+    return {
+        name: A.meter(model, indices)(vectors)[1]
+        for name, A in read_quantities(observables, model).items()
+    }
 
 
 def in_sectors(model, numbers):
@@ -60,6 +62,7 @@ CHAINS = [
 ]
 
 
+@pytest.mark.filterwarnings("ignore:the state mixes even and odd")
 @pytest.mark.parametrize(("site", "L", "numbers"), CHAINS)
 def test_entropy_of_every_set_of_sites(site, L, numbers):
     model = kl.Model(L, [], site=site)
@@ -96,13 +99,11 @@ def test_entropy_of_free_fermions_follows_from_their_two_point_function():
 
 
 @pytest.mark.parametrize(("site", "L", "numbers"), CHAINS)
-def test_correlations_and_the_standard_observables(site, L, numbers):
+def test_correlations(site, L, numbers):
     model = kl.Model(L, [], site=site)
     psi, values = in_sectors(model, numbers), reference.local_values(model)
     found, weights = measured(model, {"C": Correlations()}, psi), abs(psi) ** 2
     np.testing.assert_allclose(found["C"], values * weights @ values.T, rtol=0, atol=1e-12)
-    np.testing.assert_allclose(found[site.observable], values @ weights, rtol=0, atol=1e-12)
-    assert found["energy"] == pytest.approx(reference.energies(model) @ weights, abs=1e-11)
 
 
 @pytest.mark.parametrize(
@@ -128,7 +129,7 @@ def test_text_is_a_sum_of_products(text, terms):
 )
 def test_text_that_could_be_misread_is_refused(text):
     with pytest.raises(ValueError, match=r"such as 'x1 z3' or 'x1 \+ 0.5 z1 z2'"):
-        _read_measurements({"A": text}, kl.kicked_ising(3, 0.4))
+        read_quantities({"A": text}, kl.kicked_ising(3, 0.4))
 
 
 @pytest.mark.parametrize(
@@ -148,7 +149,7 @@ def test_text_that_could_be_misread_is_refused(text):
 )
 def test_bad_observables_are_refused(make, message):
     with pytest.raises((TypeError, ValueError), match=message):
-        _read_measurements(make(), kl.kicked_ising(3, 0.4))
+        read_quantities(make(), kl.kicked_ising(3, 0.4))
 
 
 def test_observables_in_single_precision():

@@ -11,9 +11,9 @@ from scipy.stats import ortho_group, unitary_group
 import kickedlib as kl
 from kickedlib._checks import machine
 from kickedlib.models.model import free_angles, subspace
-from kickedlib.numerics._kernels.diagonal import Multiply
-from kickedlib.numerics._kernels.periods import link
-from kickedlib.numerics._kernels.szego import recur, shears, winding
+from kickedlib.numerics._engine.diagonal import Multiply
+from kickedlib.numerics._engine.stages import aligned, link
+from kickedlib.numerics._engine.szego import recur, shears, winding
 from kickedlib.numerics._spectra import dense, recurrence
 from kickedlib.numerics._spectra.blocks import find_blocks
 from kickedlib.numerics._spectra.eigensystem import Eigensystem
@@ -115,6 +115,13 @@ SYMMETRIC = [
     (kl.Model(4, [kl.HoppingKick(1, at=0.5), kl.LocalKick(ANGLES * X)], disorder=ROWS), None),
     (kl.Model(4, [kl.HoppingKick(1, at=0.5), kl.LocalKick(FLIP * X + ANGLES * np.eye(2))]), 1),
 ]
+
+
+def fermions(L, kicks):
+    with pytest.warns(UserWarning, match="no Jordan-Wigner string"):
+        return kl.Model(L, kicks, site=kl.FERMION)
+
+
 GENERAL = [
     kl.two_kicks(5, 0.5, delay=0.3),
     kl.two_kicks(4, 0.5, delay=1, disorder=PHASES),
@@ -122,7 +129,7 @@ GENERAL = [
     kl.Model(4, [kl.LocalKick(0.3 * X, at=0.2), kl.HoppingKick(1, at=0.5), kl.LocalKick(Y)]),
     kl.Model(4, [kl.MatrixKick(reference.random_hermitian(16, 2), at=0.5), kl.LocalKick(X)]),
     kl.Model(2, [kl.LocalKick(reference.random_hermitian(3, 3))], site=kl.spin(1)),
-    kl.Model(5, [kl.HoppingKick(1, at=0.5), kl.LocalKick(FLIP * X)], site=kl.FERMION),
+    fermions(5, [kl.HoppingKick(1, at=0.5), kl.LocalKick(FLIP * X)]),
 ]
 WITH_PARITY = [
     (kl.two_kicks(6, FLIP), 3),
@@ -135,7 +142,7 @@ WITH_PARITY = [
     (kl.Model(4, [kl.HoppingKick(1)], disorder=NO_FIELDS), None),
     (kl.Model(5, [kl.HoppingKick(1, at=0.25), kl.LocalKick(FLIP * X, at=0.75)]), 2),
     (kl.Model(4, [kl.LocalKick(0.4 * X, at=0.5), kl.LocalKick(FLIP * X)]), None),
-    (kl.Model(4, [kl.HoppingKick(1, at=0.5), kl.LocalKick(FLIP * X)], site=kl.FERMION), 1),
+    (fermions(4, [kl.HoppingKick(1, at=0.5), kl.LocalKick(FLIP * X)]), 1),
 ]
 
 
@@ -238,12 +245,13 @@ def test_a_level_on_the_pole_of_the_tangent(group, offset, routes):
 
 @pytest.mark.parametrize("symmetric", [False, True])
 def test_kernels_against_the_polynomial_that_they_stand_for(symmetric):
-    eigenvalues = np.exp(1j * np.random.default_rng(1).uniform(-np.pi, np.pi, 8))
+    eigenvalues = aligned(8, complex)
+    eigenvalues[:] = np.exp(1j * np.random.default_rng(1).uniform(-np.pi, np.pi, 8))
     start = 3 * reference.random_state(8, 1)
     start = start.real + 0j if symmetric else start
     overlaps, lengths = np.empty(8, dtype=complex), np.empty(8)
-    period, reverse = link([Multiply(eigenvalues)]), np.array([start.real, start.imag])
-    recur(start, reverse, period, 0, symmetric, overlaps, lengths)
+    period, reverse = link([Multiply(eigenvalues, 8)]), np.array([start.real, start.imag])
+    recur(start, reverse, period, symmetric, overlaps, lengths)
     polynomial = np.ones(1)
     for overlap in overlaps:
         previous = polynomial
@@ -274,9 +282,9 @@ def test_only_a_spectrum_that_needs_the_dense_route_is_refused(monkeypatch, tmp_
     monkeypatch.setattr(machine, "available_memory", lambda: 2**24)
     with pytest.raises(ValueError, match=r"sample 1 at L=9 has levels that coincide.* GiB"):
         kl.quasienergies(model, realizations=2, workers=2, checkpoint=tmp_path)
-    expected = kl.quasienergies(model)
+    expected = kl.quasienergies(model, realizations=1)
     monkeypatch.setattr(Eigensystem, "quasienergies", None)
-    assert kl.quasienergies(model, checkpoint=tmp_path).identical(expected)
+    assert kl.quasienergies(model, realizations=1, checkpoint=tmp_path).identical(expected)
 
 
 def test_threads_take_turns_if_their_matrices_do_not_fit_together(monkeypatch):
@@ -296,7 +304,7 @@ def test_threads_take_turns_if_their_matrices_do_not_fit_together(monkeypatch):
 
 @pytest.mark.parametrize("model", [kl.kicked_ising(8, h) for h in (0.7, 0.02)] + [GENERAL[-1]])
 def test_progress_adds_up_to_one_sample(model):
-    system, ticks = Eigensystem(model, find_blocks(model, None, None)), []
+    system, ticks = Eigensystem(model, find_blocks(model, range(model.L + 1), {})), []
     system.quasienergies(0, 0, ticks.append)
     assert sum(ticks) == pytest.approx(1) and min(ticks) >= 0 and len(ticks) > 2
     list(system.solve(0, 0, ticks.append))

@@ -10,7 +10,7 @@ from scipy.special import entr
 
 import kickedlib as kl
 from kickedlib.models.basis import read_state
-from kickedlib.numerics import _trajectories
+from kickedlib.numerics import _routes, evolution
 
 PI = np.pi
 X, Y, Z = kl.PAULI.x, kl.PAULI.y, kl.PAULI.z
@@ -55,10 +55,12 @@ def starts(model):
 @pytest.fixture(params=["steps", "eigenstates"])
 def route(request, monkeypatch):
     """Either route at early times, where dense matrices are exact enough to judge both."""
-    monkeypatch.setattr(_trajectories, "choose_route", lambda *_: (request.param, 0.0))
+    kind = _routes.Stepper if request.param == "steps" else _routes.Spectral
+    monkeypatch.setattr(evolution, "choose_route", lambda model, seed, *_: kind(model, seed))
     return request.param
 
 
+@pytest.mark.filterwarnings("ignore:the state mixes even and odd")
 @pytest.mark.parametrize("name", MODELS)
 def test_states_and_observables_at_chosen_times(name, route):
     model, times = MODELS[name], [1, 2, 5, 6, 21]
@@ -86,7 +88,7 @@ def test_states_and_observables_at_chosen_times(name, route):
             "S": entr(schmidt**2).sum(axis=1),
             "autocorrelation": weights @ values.T * (values @ abs(start)),
         }
-        for observables in [linear | others] + [linear] * (route == "steps"):  # The compiled loop.
+        for observables in linear | others, {}:
             options = {"realizations": 2, "seed": 3, "average": False, "workers": 1}
             run = kl.evolve(model, state, times, observables=observables, **options)
             assert run.route == route and run.t.values.tolist() == times

@@ -37,7 +37,8 @@ def test_this_version_draws_what_the_releases_drew():
     """If this fails, a seed has lost its samples: through a change here, or in NumPy."""
     ours = _draws.fingerprint(" ".join(_draws._SOURCES))
     since_0_2 = {"UniformDisorder": -1.6586819317595611, "RandomState": -0.6215329213242575}
-    assert ours == pytest.approx(_draws.UNMARKED | since_0_2, abs=1e-9)
+    since_0_3 = {"PauliNoise": 3.3265133844829613}
+    assert ours == pytest.approx(_draws.UNMARKED | since_0_2 | since_0_3, abs=1e-9)
 
 
 @ENGINES

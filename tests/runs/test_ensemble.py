@@ -18,7 +18,7 @@ import threadpoolctl
 from xarray.testing import assert_identical
 
 import kickedlib as kl
-from kickedlib.numerics._engine.program import Program
+from kickedlib.numerics._engine.sample import Stepper
 from kickedlib.runs import _checkpoint
 
 evolve = partial(kl.evolve, kl.two_kicks(6, 0.5), "uuuddd", 20, observables={"xz": "x1 z3"})
@@ -40,13 +40,13 @@ def saved(path):
 @pytest.fixture
 def computed(monkeypatch):
     """The realizations that evolve really computes."""
-    seen, original = [], Program.start
+    seen, original = [], Stepper.start
 
-    def spy(self, state, realization):
+    def spy(self, state, realization, threads):
         seen.append(realization)
-        return original(self, state, realization)
+        return original(self, state, realization, threads)
 
-    monkeypatch.setattr(Program, "start", spy)
+    monkeypatch.setattr(Stepper, "start", spy)
     return seen
 
 

@@ -1,6 +1,6 @@
-"""From a model to the arrays that the kernels run on.
+"""From a model to compiled code. The book's chapter "Inside the simulator" is the guide.
 
-``space`` orders the basis states, and ``tables`` stores what is diagonal in them. ``stages``
-translates each kick, with ``passes`` for local kicks and ``circuits`` for hopping. ``cycle`` puts a
-period together, ``workspace`` fills in one sample, and ``program`` runs it.
+``sample`` steps one state through time, with the stages that ``period`` puts together on a
+``space``. ``diagonal`` has H0. ``paths`` hands each kick to ``turn``, ``gates``, ``hopping`` or
+``series``. Their kernels are ``stages``, written in the vector language of ``simd``.
 """

@@ -1,16 +1,34 @@
-"""The basis states that an evolution can reach, and the order in which it stores them."""
+"""The basis states that an evolution can reach, and the order in which it stores them.
+
+Cut the chain into a left and a right half. A *block* is a matrix of amplitudes, with a row for each
+of some configurations of the left half and a column for each of some of the right. A space is one
+block, or one for each way of sharing its up spins between the halves. So whatever we tabulate needs
+tables for half chains only.
+"""
 
 from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from ...models._noise import PauliNoise
 from ...models._reach import Reach, reachable
 from ...models.basis import State, digits_of, sector
 from ...models.model import Model
-from .._kernels.diagonal import Grid
 
-Block = tuple[np.ndarray, np.ndarray]
-"""Sorted configurations of the left and of the right half. A block holds every pair of them."""
+Halves = tuple[np.ndarray, np.ndarray]
+"""What each row, and what each column, adds to the index or to the position of an amplitude."""
+
+
+class Grid(NamedTuple):
+    """A value for each site in every row and column, with those of all blocks joined."""
+
+    bounds: Any
+    """For each block: its first row, the end of its rows, and the same for its columns."""
+    left: Any
+    """left[j, row] belongs to site j of the left half."""
+    right: Any
+    """right[j, column] belongs to site j of the right half."""
 
 
 class Space(Reach):
@@ -21,9 +39,9 @@ class Space(Reach):
     """
 
     @classmethod
-    def of(cls, model: Model, state: State) -> "Space":
+    def of(cls, model: Model, state: State, noise: PauliNoise | None = None) -> "Space":
         """The space that holds the state at t = 0, made as small as the kicks allow."""
-        found = reachable(model, state)
+        found = reachable(model, state, noise)
         return cls(found.site, found.L, found.numbers, found.digits)
 
     @property
@@ -36,81 +54,87 @@ class Space(Reach):
         """The number of sites in the left half."""
         return (self.L + 1) // 2
 
+    @property
+    def stride(self) -> int:
+        """What the last site of the left half adds to an index."""
+        return self.site.dim ** (self.L - self.cut)
+
     @cached_property
-    def fillings(self) -> dict[tuple[int, int], Block]:
-        """The states of two-level sites, by their numbers of up spins on the left and the right."""
+    def fillings(self) -> dict[tuple[int, int], Halves]:
+        """The indices of two-level sites, by the numbers of up spins on the left and the right."""
         numbers = range(self.L + 1) if self.numbers is None else self.numbers
         rest = self.L - self.cut
         return {
-            (left, up - left): (sector(self.cut, left), sector(rest, up - left))
+            (left, up - left): (sector(self.cut, left) * self.stride, sector(rest, up - left))
             for up in sorted(numbers, reverse=True)
             for left in range(min(up, self.cut), max(0, up - rest) - 1, -1)
         }
 
     @cached_property
-    def blocks(self) -> list[Block]:
-        if self.numbers is None:
-            return [(self.configurations(0, self.cut), self.configurations(self.cut, self.L))]
-        return list(self.fillings.values())
+    def blocks(self) -> list[Halves]:
+        """The indices of each block."""
+        if self.numbers is not None:
+            return list(self.fillings.values())
+        left, right = self.configurations(0, self.cut), self.configurations(self.cut, self.L)
+        return [(left * self.stride, right)]
 
     @cached_property
-    def places(self) -> dict[tuple[int, int], Block]:
-        """For each filling, what its left and its right configurations add to a position."""
-        places, start = {}, 0
-        for filling, (left, right) in self.fillings.items():
-            if self.numbers is None:
-                places[filling] = (left << (self.L - self.cut), right)
-            else:
-                places[filling] = (start + len(right) * np.arange(len(left)), np.arange(len(right)))
-                start += len(left) * len(right)
-        return places
-
     def indices(self) -> np.ndarray:
         """The index of the basis state at each position."""
-        width = self.site.dim ** (self.L - self.cut)
-        return np.concatenate([np.add.outer(a * width, b).ravel() for a, b in self.blocks])
+        return np.concatenate([np.add.outer(left, right).ravel() for left, right in self.blocks])
 
-    def position(self, index: int) -> int:
-        """Where a basis state of this space is stored."""
-        halves, start = divmod(index, self.site.dim ** (self.L - self.cut)), 0
-        for left, right in self.blocks:
-            if halves[0] in left and halves[1] in right:
-                break
-            start += len(left) * len(right)
-        return int(
-            start + left.searchsorted(halves[0]) * len(right) + right.searchsorted(halves[1])
-        )
+    def positions(self, indices: np.ndarray) -> np.ndarray:
+        """Where these basis states of the space are stored: the inverse of ``indices``."""
+        rows, starts, columns, ranks = self._lookup
+        right = indices % self.stride
+        start = starts[rows.searchsorted(self._row_key(indices - right, right))]
+        return start + ranks[columns.searchsorted(right)]
 
-    @cached_property
-    def _halves(self) -> tuple[np.ndarray, list[np.ndarray]]:
-        """The bounds of the blocks, and the digits of all left and of all right configurations."""
-        bounds, digits = [], []
-        halves = zip(*self.blocks, strict=True)
-        for parts, length in zip(halves, (self.cut, self.L - self.cut), strict=True):
-            ends = np.cumsum([0, *map(len, parts)])
-            bounds += [ends[:-1], ends[1:]]
-            digits.append(digits_of(np.concatenate(parts), self.site.dim, length).T.copy())
-        return np.column_stack(bounds), digits
-
-    def tabulate(self, values: np.ndarray) -> Grid:
-        """values[j, digit of site j], for the configurations of each half."""
-        bounds, digits = self._halves
-        sites = np.arange(self.L)[:, None]
-        return Grid(
-            bounds, values[sites[: self.cut], digits[0]], values[sites[self.cut :], digits[1]]
-        )
+    def _row_key(self, left: np.ndarray, right: np.ndarray) -> np.ndarray:
+        """One left half may have a row in several sectors, and the right half tells them apart."""
+        return left if self.numbers is None else left + np.bitwise_count(right)
 
     @cached_property
-    def grid(self) -> Grid:
-        return self.tabulate(np.tile(self.site.values, (self.L, 1)))
+    def _lookup(self) -> tuple[np.ndarray, ...]:
+        """The sorted keys of the rows and where each starts; the sorted columns and their ranks."""
+        rows = np.concatenate([self._row_key(left, right[0]) for left, right in self.blocks])
+        lengths = np.concatenate([np.full(len(left), len(right)) for left, right in self.blocks])
+        columns = np.concatenate([right for _, right in self.blocks])
+        ranks = np.concatenate([np.arange(len(right)) for _, right in self.blocks])
+        starts = lengths.cumsum() - lengths
+        return np.sort(rows), starts[rows.argsort()], np.sort(columns), ranks[columns.argsort()]
 
-    def multiply(self, psi: np.ndarray, factors: np.ndarray) -> np.ndarray:
-        """psi times Π_j factors[j, digit of site j], in place and with no table of that size."""
-        bounds, *halves = self.tabulate(factors)
-        start, (left, right) = 0, (half.prod(axis=0) for half in halves)
+    def split_positions(self, left: np.ndarray, right: np.ndarray) -> Halves:
+        """What each row and column adds to a position, given what it adds to an index."""
+        rows = self.positions(left + right[0])
+        return rows, self.positions(left[0] + right) - rows[0]
+
+    @cached_property
+    def _digits(self) -> Grid:
+        lefts, rights = zip(*self.blocks, strict=True)
+        left = digits_of(np.concatenate(lefts) // self.stride, self.site.dim, self.cut)
+        right = digits_of(np.concatenate(rights), self.site.dim, self.L - self.cut)
+        return Grid(np.hstack([spans(lefts), spans(rights)]), left.T.copy(), right.T.copy())
+
+    @cached_property
+    def values(self) -> Grid:
+        """The value of O on each site."""
+        bounds, left, right = self._digits
+        return Grid(bounds, self.site.values[left], self.site.values[right])
+
+    def product(self, factors: np.ndarray, out: np.ndarray) -> np.ndarray:
+        """out = Π_j factors[j, digit of site j], with no other table of that size."""
+        bounds, left, right = self._digits
+        rows = np.take_along_axis(factors[: self.cut], left, axis=1).prod(axis=0)
+        columns = np.take_along_axis(factors[self.cut :], right, axis=1).prod(axis=0)
+        rest = out
         for row0, row1, column0, column1 in bounds.tolist():
-            block = psi[start : (start := start + (row1 - row0) * (column1 - column0))]
-            block = block.reshape(row1 - row0, -1)
-            block *= left[row0:row1, None]
-            block *= right[column0:column1]
-        return psi
+            block, rest = np.split(rest, [(row1 - row0) * (column1 - column0)])
+            np.outer(rows[row0:row1], columns[column0:column1], block.reshape(row1 - row0, -1))
+        return out
+
+
+def spans(parts: Any) -> np.ndarray:
+    """The start and the end of each part, once they are joined."""
+    ends = np.cumsum([0, *map(len, parts)])
+    return np.column_stack([ends[:-1], ends[1:]])

@@ -1,74 +1,159 @@
-"""The invariant blocks of the Floquet operator."""
+"""The invariant blocks of the Floquet operator: a space, and eigenvalues of some symmetries.
 
-from collections.abc import Iterable
-from dataclasses import dataclass
+Each symmetry takes every basis state to another, perhaps with a sign. So the states fall into
+*orbits*, and each orbit gives a block one basis vector at the most.
+"""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from ..._checks import machine
 from ...models import _symmetry as symmetry
+from ...models._terms import levels_of
+from ...models.basis import count_up
 from ...models.model import Model, invariant_numbers
+from .._engine.simd import Array, Value, loop
 from .._engine.space import Space
 
+Symmetries = Mapping[str, int]
+"""Values for any of ``momentum``, ``reflection`` and ``parity``, in this order."""
 
-@dataclass(frozen=True)
+
+class Move(NamedTuple):
+    """The stage psi[targets[k]] = factors[k] · psi[sources[k]], for one k after the other."""
+
+    targets: Any
+    sources: Any
+    factors: Any
+    parts: int = 1
+
+    def apply(self, psi: Array, first: Value, last: Value, scratch: Array) -> None:
+        for k in loop(0, self.targets.shape[0]):
+            psi[self.targets[k]] = self.factors[k] * psi[self.sources[k]]
+
+
+def permutation(name: str, space: Space) -> tuple[np.ndarray, np.ndarray]:
+    """The position that a symmetry takes each basis state from, and the sign that it gives it."""
+    L, signs = space.L, np.ones(space.size)
+    if name == "parity":
+        return np.arange(space.size)[::-1], signs
+    sites = [*range(2, L + 1), 1] if name == "momentum" else range(L, 0, -1)
+    if space.site.fermionic:  # Count the exchanges that put the fermions back in order.
+        count = count_up(space.indices, L)
+        wrapped = space.indices < 2 ** (L - 1)  # A shift has brought a fermion to site 1.
+        signs = (-1.0) ** (
+            wrapped * (count - 1) if name == "momentum" else count * (count - 1) // 2
+        )
+    return space.positions(levels_of(space.indices, sites, space.site.dim, L)), signs
+
+
+def basis(space: Space, symmetries: Symmetries) -> tuple[list[Move], list[Move]]:
+    """The stages that expand a vector of the block to the amplitudes of its space, and contract it.
+
+    Both work in place, since an orbit's number is never above the position of any of its states.
+    """
+    if not symmetries:
+        return [], []
+    machine.require_memory(200 * space.size, f"listing the orbits of L={space.L}")
+    positions, operations = np.arange(space.size), []
+    first = positions  # The first state of each state's orbit.
+    for name, value in symmetries.items():
+        sources, signs = permutation(name, space)
+        order, eigenvalue = 2, complex(value)
+        if name == "momentum":
+            order, eigenvalue = space.L, np.exp(2j * np.pi * value / space.L)
+        operations.append((sources, signs / eigenvalue, order))
+        for _ in range(order - 1):
+            first = np.minimum(first, first[sources])
+
+    weights = (first == positions).astype(complex)  # Project the first states onto the block.
+    for sources, factors, order in operations:
+        term = weights
+        for _ in range(order - 1):
+            term = factors * term[sources]
+            weights = weights + term
+    if any(
+        abs(factors * weights[sources] - weights).max() > 1e-9 for sources, factors, _ in operations
+    ):
+        raise ValueError(
+            f"{' and '.join(symmetries)} do not commute on these states, so leave one out; "
+            "reflection joins only the momenta 0 and L/2"
+        )
+    weights[abs(weights) < 1e-9] = 0
+    kept = np.flatnonzero((first == positions) & (weights != 0))
+    weights /= np.sqrt(np.bincount(first, abs(weights) ** 2).clip(1)[first])
+    orbits = np.where(weights != 0, kept.searchsorted(first), 0)
+    expand = Move(positions[::-1].copy(), orbits[::-1].copy(), weights[::-1].copy())
+    return [expand], [Move(positions[: len(kept)], kept, 1 / weights[kept])]
+
+
+@dataclass(frozen=True, eq=False)
 class Block:
-    """An invariant subspace: the states of ``space``, or their sums with ``parity`` times F."""
+    """The vectors of a ``space`` that have the eigenvalues of these ``symmetries``."""
 
     space: Space
-    parity: int = 0
-    echoes: tuple[int, ...] = ()
-    """If a flip joins ``space`` to another sector, the parities wanted. Each is this sign times
-    one matrix on ``space``."""
+    symmetries: Symmetries
+    twins: tuple[int, ...] = ()
+    """If a flip F takes the space to another sector, the parities that are wanted of both together.
+    For each, U is that sign times one matrix, FU on this space alone."""
 
-    @property
+    @cached_property
+    def stages(self) -> tuple[list[Move], list[Move]]:
+        return basis(self.space, self.symmetries)
+
+    @cached_property
     def size(self) -> int:
         """The order of the matrix to diagonalize."""
-        return self.space.size // 2 if self.parity else self.space.size
+        if self.symmetries.keys() <= {"parity"}:  # Then it is known with no table.
+            return self.space.size // 2 ** len(self.symmetries)
+        _, (contract,) = self.stages
+        return len(contract.targets)
 
     @property
     def signs(self) -> tuple[int, ...]:
         """An eigenvalue of that matrix times any of these is an eigenvalue of U."""
-        return self.echoes or (1,)
+        return self.twins or (1,)
 
-    @property
+    @cached_property
     def span(self) -> Space:
         """The basis states that its eigenvectors hold."""
-        if not self.echoes:
+        if not self.twins:
             return self.space
-        up = min(self.space.numbers or ())
-        return Space(self.space.site, self.space.L, frozenset({up, self.space.L - up}))
+        up = max(self.space.numbers or ())
+        return replace(self.space, numbers=frozenset({up, self.space.L - up}))
+
+    def expansion(self, sign: int) -> list[Move]:
+        """The stages from an eigenvector of that matrix to its amplitudes on the span."""
+        if not self.twins:
+            return self.stages[0]
+        return basis(self.span, {**self.symmetries, "parity": sign})[0]
 
 
-def find_blocks(model: Model, up: int | None, parity: int | None) -> list[Block]:
-    """The smallest known blocks within the subspace that ``up`` and ``parity`` select."""
-    if up is None:
-        machine.require_memory(8 * model.dim, f"the spectrum of L={model.L}")
-    if model.L > 62:
-        raise ValueError(f"L must be at most 62 for a spectrum, got {model.L}")
-    return _split(model, range(model.L + 1) if up is None else [up], parity)
-
-
-def blocks_of(model: Model, space: Space) -> list[Block]:
-    """The smallest known blocks that hold a state's space, and whatever the kicks lead it to."""
-    if model.site.dim != 2:
-        return [Block(space)]
-    return _split(model, space.numbers or range(model.L + 1), None)
-
-
-def _split(model: Model, numbers: Iterable[int], parity: int | None) -> list[Block]:
-    L, wanted = model.L, (1, -1) if parity is None else (parity,)
-    symmetric = symmetry.why_no_parity(model) is None
-    if model.site.dim != 2 or not all(kick.number_rule(model) for kick in model.kicks):
-        space = Space(model.site, L, digits=(tuple(range(model.site.dim)),) * L)
-        return [Block(space, sign) for sign in (wanted if symmetric else [0])]
-    groups = {frozenset(invariant_numbers(model, n)) for n in numbers}
-    if parity:
-        groups = {group | {L - n for n in group} for group in groups}
+def find_blocks(model: Model, numbers: Iterable[int], symmetries: Symmetries) -> list[Block]:
+    """The smallest known blocks with these symmetries that hold these numbers of up spins."""
+    L, site = model.L, model.site
+    spatial = {name: value for name, value in symmetries.items() if name != "parity"}
+    parities = (symmetries["parity"],) if "parity" in symmetries else (1, -1)
+    has_parity = symmetry.why_no_parity(model) is None
+    if site.fermionic and spatial and len(parities) == 2:  # Their signs may spoil it.
+        has_parity = False
+    spaces = [Space(site, L, digits=(tuple(range(site.dim)),) * L)]
+    if site.dim == 2 and all(kick.number_rule(model) for kick in model.kicks):
+        groups = {frozenset(invariant_numbers(model, n)) for n in numbers}
+        if "parity" in symmetries:
+            groups = {group | {L - n for n in group} for group in groups}
+        spaces = [Space(site, L, group) for group in sorted(groups, key=min)]
     blocks = []
-    for group in sorted(groups, key=min):
-        space = Space(model.site, L, group)
-        if len(group) == 2 and symmetry.has_echo(model):
-            blocks.append(Block(Space(model.site, L, frozenset({min(group)})), echoes=wanted))
+    for space in spaces:
+        if not has_parity or space != space.flipped():
+            blocks.append(Block(space, spatial))
+        elif len(space.numbers or ()) == 2 and symmetry.has_echo(model):
+            first = replace(space, numbers=frozenset({max(space.numbers or ())}))
+            blocks.append(Block(first, spatial, parities))
         else:
-            folded = symmetric and space == space.flipped()
-            blocks += [Block(space, sign) for sign in (wanted if folded else [0])]
-    return blocks
+            blocks += [Block(space, spatial | {"parity": parity}) for parity in parities]
+    return [block for block in blocks if block.size]

@@ -82,12 +82,13 @@ def eigenvectors(unitary: Unitary, tick: Tick) -> np.ndarray:
         matrix *= np.exp(1j * _TURN)
         matrix = _hermitian_part(matrix.real if symmetric else matrix)
         cosines, matrix = np.linalg.eigh(matrix)
-        rows = matrix = np.ascontiguousarray(matrix.T)
+        rows = np.ascontiguousarray(matrix.T)
+        del matrix
     ends = np.flatnonzero(np.diff(cosines, prepend=-np.inf, append=np.inf) > 0.1 / size)
-    for run in (slice(*pair) for pair in pairwise(ends) if pair[1] - pair[0] > 1):
+    for run in (slice(start, stop) for start, stop in pairwise(ends) if stop > start + 1):
         angles = np.arccos(cosines[run].clip(-1, 1))
         turn = _pole_in_gap(np.concatenate([angles, -angles]) - _TURN)
-        with room(len(angles) * (32 * size + BYTES_IF_COMPLEX * len(angles)), tick, what):
+        with room(len(angles) * (32 * unitary.width + BYTES_IF_COMPLEX * len(angles)), tick, what):
             cayley = _cayley(rows[run].conj() @ unitary(rows[run]).T, turn, symmetric)
             rows[run] = np.linalg.eigh(cayley)[1].T @ rows[run]
     return rows

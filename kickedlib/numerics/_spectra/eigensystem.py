@@ -1,31 +1,24 @@
 """The eigenvalues and eigenvectors of U for one sample, a block at a time."""
 
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from functools import cache
+from typing import Any
 
 import numpy as np
 
 from ...models.model import Model
 from ...runs.ensemble import Tick
-from .._measure import AMPLITUDES_A_BATCH
+from .._engine.period import Period, steps_of
+from .._engine.space import Space
+from .._engine.stages import link
+from .._engine.turn import Flip
 from . import dense
-from .blocks import Block
-from .cycle import Cycle
+from .blocks import Block, permutation
+from .forms import gauge, symmetric_form
 from .recurrence import by_recurrence
-from .unitary import Unitary
+from .unitary import Unitary, apply_to_rows
 
 _FEWEST_FOR_RECURRENCE = 200
-
-
-class Part(NamedTuple):
-    """Eigenstates of U on the basis states of ``block.span``. Several parts may share those."""
-
-    block: Block
-    indices: np.ndarray
-    quasienergies: np.ndarray
-    """Unsorted, in [−π, π]. They are Rayleigh quotients, and good to about 1e-15."""
-    vectors: np.ndarray
-    """Orthonormal rows."""
 
 
 class Eigensystem:
@@ -38,54 +31,88 @@ class Eigensystem:
         self.model, self.blocks = model, list(blocks)
         self.levels = sum(block.size * len(block.signs) for block in blocks)
         self.largest = max(block.size for block in blocks)
-        self._cycles: dict[Block, Cycle] = {}
+        self._periods = cache(self._period)  # Two threads may both build one, which does no harm.
 
     def memory(self, vectors: bool = True) -> int:
         """The bytes that one worker needs at least. A dense solver asks for more when it must."""
         phases = 16 * self.model.dim if self.model.disorder.random_phases else 0
         span = max(block.span.size for block in self.blocks)
-        matrices = self.largest * (dense.BYTES_IF_REAL * self.largest + 16 * span) if vectors else 0
-        return phases + span * (400 + 50 * self.model.L) + matrices
+        tables = phases + span * (400 + 20 * self.model.L)
+        if not vectors:
+            return tables
+        return tables + self.largest * (dense.BYTES_IF_REAL * self.largest + 16 * span)
 
     def quasienergies(self, seed: int, realization: int, tick: Tick) -> np.ndarray:
         """All of them, unsorted and modulo 2π, by the fastest method that passes its check."""
         parts, total = [], sum(block.size for block in self.blocks)
         for block in self.blocks:
-            unitary = self._cycle(block).unitary(seed, realization)
+            unitary = self._unitary(block, seed, realization)
             what = f"sample {realization} at L={self.model.L}"
             angles = _eigenphases(unitary, what, lambda levels: tick(levels / total))
             parts += [-angles - np.angle(sign) for sign in block.signs]
         return np.concatenate(parts)
 
     def solve(
-        self, seed: int, realization: int, tick: Tick, among: Sequence[Block] | None = None
-    ) -> Iterator[Part]:
-        """The eigenstates in every block, or in those ``among`` them."""
-        blocks = self.blocks if among is None else among
-        total = sum(block.size**3 for block in blocks)
-        for block in blocks:
-            cycle = self._cycle(block)
-            unitary, back = cycle.unitary(seed, realization), cycle.back(seed, realization)
+        self, seed: int, realization: int, tick: Tick
+    ) -> Iterator[tuple[Space, np.ndarray, np.ndarray]]:
+        """For each block: its span, its quasienergies, and the eigenvectors as orthonormal rows.
+
+        The quasienergies are unsorted, in [−π, π]. As Rayleigh quotients they are good to 1e-15.
+        """
+        total = sum(block.size**3 for block in self.blocks)
+        for block in self.blocks:
+            unitary, span = self._unitary(block, seed, realization), block.span
+            onward = self._stages("onward", block, span, seed, realization)
             rows = dense.eigenvectors(unitary, tick)
-            count = max(1, AMPLITUDES_A_BATCH // back.width)
-            batches = [slice(start, start + count) for start in range(0, len(rows), count)]
-            values = np.hstack([(rows[k].conj() * unitary(rows[k])).sum(axis=1) for k in batches])
+            values = np.hstack([np.vecdot(rows[k], unitary(rows[k])) for k in unitary.batches()])
             for sign in block.signs:
-                vectors = np.empty((len(rows), back.width), dtype=complex)
-                for k in batches:
-                    if block.echoes:  # The sector with more up spins is stored first.
-                        whole = np.hstack([sign * rows[k, ::-1], rows[k]])
-                    else:
-                        whole = unitary.expand(rows[k])
-                    vectors[k] = back(whole) * (block.size / back.width) ** 0.5
-                yield Part(block, cycle.back.indices, -np.angle(sign * values), vectors)
-            del rows, vectors
+                stages = link([*block.expansion(sign), onward])
+                yield span, -np.angle(sign * values), apply_to_rows(stages, rows, span.size)
+            del rows  # The next block needs the room.
             tick(block.size**3 / total)
 
-    def _cycle(self, block: Block) -> Cycle:
-        if block not in self._cycles:  # Two threads may both build one, which does no harm.
-            self._cycles[block] = Cycle(self.model, block)
-        return self._cycles[block]
+    def _unitary(self, block: Block, seed: int, realization: int) -> Unitary:
+        """The matrix to diagonalize."""
+        for name in block.symmetries.keys() - {"parity"}:
+            self._require_symmetry(name, block, seed, realization)
+        space, (expand, contract) = block.space, block.stages
+        stages = [self._stages("symmetric", block, space, seed, realization)]
+        if block.twins:
+            stages.append(Flip(space.size))
+        return Unitary(link([*expand, *stages, *contract]), block.size, space.size)
+
+    def _stages(self, kind: str, block: Block, space: Space, seed: int, realization: int) -> Any:
+        has_parity = bool(block.twins) or "parity" in block.symmetries
+        return self._periods(kind, space, has_parity).draw(seed, realization).stages
+
+    def _period(self, kind: str, space: Space, has_parity: bool) -> Period:
+        """The "true" period, its "symmetric" form, or the way "onward" from that to time 0."""
+        form, onward = symmetric_form(self.model, space)
+        turn, undo = ([], []) if has_parity else gauge(self.model)  # It would change the flip.
+        kinds = {
+            "true": steps_of(self.model),
+            "symmetric": turn + form + undo,
+            "onward": turn + onward,
+        }
+        return Period(self.model, space, kinds[kind])
+
+    def _require_symmetry(self, name: str, block: Block, seed: int, realization: int) -> None:
+        """Try on a random vector whether the symmetry commutes with this sample's period."""
+        span = block.span
+        sources, signs = permutation(name, span)
+        probe = np.random.default_rng(0).standard_normal(span.size)
+        for kind in "true", "onward":
+            stages = self._stages(kind, block, span, seed, realization)
+            plain, moved = apply_to_rows(
+                stages, np.array([probe, signs * probe[sources]]), span.size
+            )
+            miss = np.linalg.norm(moved - signs * plain[sources]) / np.linalg.norm(probe)
+            if miss > 1e-11:
+                raise ValueError(
+                    f"{name}={block.symmetries[name]} selects no invariant subspace: sample "
+                    f"{realization} lacks the symmetry, by {miss:.2g}. H0 and the kicks must all "
+                    f"have it, so there can be no disorder, and for momentum no open ends"
+                )
 
 
 def _eigenphases(unitary: Unitary, what: str, tick: Tick) -> np.ndarray:
@@ -95,7 +122,8 @@ def _eigenphases(unitary: Unitary, what: str, tick: Tick) -> np.ndarray:
     def advance(levels: float) -> None:
         nonlocal left
         levels *= min(1, 10 * left / unitary.size)  # Slow down if the work outlasts its estimate.
-        left -= (levels := min(levels, left))
+        levels = min(levels, left)
+        left -= levels
         tick(levels)
 
     angles = by_recurrence(unitary, advance) if left >= _FEWEST_FOR_RECURRENCE else None

@@ -1,14 +1,13 @@
 """All eigenvalues e^{iθ} of a unitary from Szegő's recurrence, in time N² and with no matrix."""
 
 import itertools
-import math
 from functools import cache, partial
 
 import numpy as np
 
 from ...runs.ensemble import Tick
-from .._kernels.periods import aligned
-from .._kernels.szego import recur, shears, winding
+from .._engine.stages import aligned
+from .._engine.szego import recur, shears, winding
 from .unitary import Unitary
 
 _UPDATES_A_CALL = 2**25  # About 0.1 s of work between chances to stop or to show progress.
@@ -28,12 +27,8 @@ _DISTINCT = 1e-10
 _CLOSE = 1e-8
 """A root that is closer than this to another may be a copy that has stalled on its way."""
 
-_NODES = np.arange(-31, 33)
-_WEIGHTS = np.array([(-1.0) ** j * math.comb(len(_NODES) - 1, j) for j in range(len(_NODES))])
-"""Those of barycentric interpolation through evenly spaced nodes."""
-
 _ORIGINS = np.pi / 2 * np.arange(4) - 3  # Not at simple fractions of π, where levels are common.
-_SWEEPS = 5  # About how often the polynomial is evaluated for each root.
+_SWEEPS = 7  # About how often the polynomial is evaluated for each root.
 
 
 def by_recurrence(unitary: Unitary, tick: Tick) -> np.ndarray | None:
@@ -51,11 +46,13 @@ def by_recurrence(unitary: Unitary, tick: Tick) -> np.ndarray | None:
     The ticks add up to about N if the first attempt holds, and to more if it does not.
     """
     size, symmetric = unitary.size, unitary.is_symmetric()
-    reverse = np.random.default_rng(0).standard_normal((2, size)) * [[1], [not symmetric]]
+    reverse = np.random.default_rng(0).standard_normal((2, size))
+    if symmetric:
+        reverse[1] = 0
     psi = aligned(unitary.width, complex)
-    psi[:] = unitary.expand(reverse[0] + 1j * reverse[1])
+    psi[:size] = reverse[0] + 1j * reverse[1]
     overlaps, lengths = np.empty(2 * size + 2, dtype=complex), np.empty(2 * size + 2)
-    run = partial(recur, psi, reverse, unitary.period, unitary.parity, symmetric)
+    run = partial(recur, psi, reverse, unitary.stages, symmetric)
     stride, done, most = 2 * max(1, _UPDATES_A_CALL // (2 * size)), 0, 0
     trace = cache(lambda: unitary.trace(tick))
 
@@ -65,8 +62,10 @@ def by_recurrence(unitary: Unitary, tick: Tick) -> np.ndarray | None:
     for extra in (0, size // 64, size // 16, size // 4, size // 2, size):
         if extra and extra < max(32, size * min(lengths[size - 1], 0.2)):
             continue  # Too few steps for this remainder.
-        while done < size + extra:
-            now = slice(done, done := min(done + stride, (size + extra + 1) // 2 * 2))
+        needed = size + extra + (size + extra) % 2  # Steps may come in pairs.
+        while done < needed:
+            now = slice(done, min(done + stride, needed))
+            done = now.stop
             run(overlaps[now], lengths[now])
             if not (lengths[now.start : min(done, size - 1)] > 1e-3).all():
                 return None
@@ -127,7 +126,10 @@ class Polynomial:
         return found if len(found) == self.degree else None
 
     def _roots(self, quarter: int) -> np.ndarray:
-        """The secant method within brackets, of which a grid gives the first."""
+        """The secant method within brackets, of which a grid gives the first.
+
+        A point has three rows: its angle, and the two values of the polynomial there.
+        """
         grid = _ORIGINS[quarter] + np.linspace(0, np.pi / 2, self.degree // 2 + 2)
         known = np.vstack([grid, self(quarter, grid)])
         if not np.isfinite(known[2]).all():
@@ -141,7 +143,6 @@ class Polynomial:
             with np.errstate(all="ignore"):
                 ratio = np.exp(old[1] - new[1]) * np.sin(excess[0]) / np.sin(excess[1])
                 guess = new[0] + (old[0] - new[0]) / (1 - ratio)
-                guess = guess if count else low + (high - low) * _between(known[1:], above)
             # Beyond ±π lies another root. If the secant is slow, every other step halves instead.
             trusted = (abs(excess) < np.pi).all(axis=0)
             trusted &= (low - _RESOLVED < guess) & (guess < high + _RESOLVED)
@@ -157,18 +158,3 @@ class Polynomial:
             beyond = new[2] >= targets[todo]
             low, high = np.where(beyond, low, guess), np.where(beyond, guess, high)
         return found
-
-
-def _between(values: np.ndarray, above: np.ndarray) -> np.ndarray:
-    """Where in the cell below each node a root should be, from the values at the nodes around it.
-
-    The grid is twice as fine as the polynomial needs, so this is mostly right to ten digits.
-    """
-    logarithm, argument = values.take(above[:, None] - 1 + _NODES, axis=1, mode="clip")
-    terms = _WEIGHTS * np.exp(logarithm - logarithm.max(axis=1, keepdims=True)) * np.sin(argument)
-    x = np.full(len(above), 0.5)
-    for _ in range(6):  # Newton's method on x (x − 1) Σ terms / (x − nodes).
-        inverse = 1 / (x[:, None] - _NODES)
-        value, slope = np.vecdot(terms, inverse), -np.vecdot(terms, inverse**2)
-        x = (x - value / (slope + value / x + value / (x - 1))).clip(1e-6, 1 - 1e-6)
-    return x

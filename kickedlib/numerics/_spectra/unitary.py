@@ -1,53 +1,59 @@
 """A unitary that is known by what it does to a vector."""
 
-from dataclasses import dataclass
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
 from ...runs.ensemble import Tick
-from .._kernels.periods import apply
-from .._measure import AMPLITUDES_A_BATCH
+from .._engine.stages import Linked, apply
+
+AMPLITUDES_A_BATCH = 2**15
+"""Short vectors are taken many at a time, up to what a cache holds."""
 
 
-@dataclass(frozen=True)
-class Unitary:
-    """A ``period`` of the kernels on ``width`` amplitudes. One thread at a time may use it.
+def apply_to_rows(stages: Linked, vectors: np.ndarray, width: int) -> np.ndarray:
+    """Each vector, given room for ``width`` amplitudes and taken through the stages."""
+    rows = np.zeros((len(vectors), width), dtype=complex)
+    rows[:, : vectors.shape[1]] = vectors
+    for row in rows:
+        apply(row, stages)
+    return rows
 
-    With ``parity`` ±1 it is restricted to the vectors that reversal multiplies by that sign.
+
+class Unitary(NamedTuple):
+    """Stages that act on ``size`` amplitudes, and need room for ``width`` on their way.
+
+    One thread at a time may use it.
     """
 
-    period: Any
+    stages: Linked
+    size: int
     width: int
-    parity: int = 0
 
-    @property
-    def size(self) -> int:
-        return self.width // 2 if self.parity else self.width
-
-    def expand(self, vectors: np.ndarray) -> np.ndarray:
-        """All ``width`` amplitudes from the first ``size``, in a new array."""
-        mirror = [self.parity * vectors[..., ::-1]] if self.parity else []
-        expanded = np.empty((*vectors.shape[:-1], self.width), dtype=complex)
-        return np.concatenate([vectors, *mirror], axis=-1, out=expanded)
+    def batches(self) -> list[slice]:
+        """The rows 0..size in pieces, so that the room for them stays small."""
+        count = max(1, AMPLITUDES_A_BATCH // self.width)
+        return [slice(k, min(k + count, self.size)) for k in range(0, self.size, count)]
 
     def __call__(self, vectors: np.ndarray) -> np.ndarray:
         """U times each row."""
-        rows = self.expand(vectors)
-        for row in rows:
-            apply(row, self.period)
-        return rows[:, : self.size]
+        return apply_to_rows(self.stages, vectors, self.width)[:, : self.size]
+
+    def _columns(self, batch: slice) -> np.ndarray:
+        return self(np.eye(batch.stop - batch.start, self.size, batch.start))
 
     def matrix(self) -> np.ndarray:
-        return self(np.eye(self.size, dtype=np.int8)).T
+        transpose = np.empty((self.size, self.size), dtype=complex)
+        for batch in self.batches():
+            transpose[batch] = self._columns(batch)
+        return transpose.T
 
     def trace(self, tick: Tick) -> complex:
         """tr U with no matrix, as dear as N periods. Each counts as half a level for ``tick``."""
-        total, count = 0j, max(1, AMPLITUDES_A_BATCH // self.width)
-        for start in range(0, self.size, count):
-            rows = np.eye(min(count, self.size - start), self.size, start, dtype=np.int8)
-            total += self(rows).trace(start)
-            tick(len(rows) / 2)
+        total = 0j
+        for batch in self.batches():
+            total += self._columns(batch).trace(batch.start)
+            tick((batch.stop - batch.start) / 2)
         return total
 
     def is_symmetric(self) -> bool:

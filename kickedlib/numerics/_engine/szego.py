@@ -5,11 +5,12 @@ from typing import Any
 import numba
 import numpy as np
 
-from . import inline, kernel
-from .periods import apply
+from .compiling import kernel
+from .stages import apply
 
 # A sum runs on vector registers only if the compiler may choose its order, once and for all.
 _summing = numba.njit(fastmath={"contract", "reassoc"}, error_model="numpy")
+_inline = numba.njit(fastmath={"contract"}, forceinline=True)  # type: ignore[call-overload]
 
 _ANGLES_AT_ONCE = 256  # They stay in the first cache.
 _STEPS_UNSCALED = 64
@@ -68,15 +69,14 @@ def recur(
     psi: np.ndarray,
     reverse: np.ndarray,
     period: Any,
-    parity: int,
     symmetric: bool,
     overlaps: np.ndarray,
     lengths: np.ndarray,
 ) -> None:
     """Steps of q ← U q − a p and p ← p − a* U q, with a = ⟨p|U q⟩ and both first normalised.
 
-    The rows of ``reverse`` are Re p and Im p. With ``parity`` 0, ``psi`` is q; with ±1, it is q
-    followed by its mirror image times that sign. Each step notes a, and the length of the new q.
+    The rows of ``reverse`` are Re p and Im p. ``psi`` is q, followed by any room that the
+    period needs. Each step notes a, and the length of the new q.
 
     If U is ``symmetric`` and the start is real, then p = Uᵏ q* after k steps. With both vectors
     taken back by one period in every second step, that step needs no U. Steps then come in pairs.
@@ -84,10 +84,8 @@ def recur(
     re, im, size = reverse[0], reverse[1], reverse.shape[1]
     q = psi[:size].view(np.float64)
     p_length, q_length = _length(reverse.ravel()), _length(q)
-    for k in range(0, len(overlaps), 1 + symmetric):
+    for k in range(0, len(overlaps), 2 if symmetric else 1):
         apply(psi, period)
-        for n in range(size if parity else 0):
-            psi[n] = 0.5 * (psi[n] + parity * psi[2 * size - 1 - n])
         overlaps[k] = a = _overlap(re, im, q) / (p_length * q_length)
         if symmetric:
             first, overlaps[k + 1], lengths[k + 1] = _two_steps(re, im, q, a)
@@ -96,8 +94,6 @@ def recur(
         else:
             p_length, q_length = _step(re, im, q, a, 1 / p_length, 1 / q_length)
             lengths[k] = q_length
-        for n in range(size if parity else 0):
-            psi[2 * size - 1 - n] = parity * psi[n]
 
 
 @kernel
@@ -117,12 +113,13 @@ def shears(overlaps: np.ndarray, lengths: np.ndarray, origin: float) -> np.ndarr
     return found
 
 
-@inline
+@_inline
 def _turn(point: Any, tangent: float, shear: complex) -> Any:
     """One step for (x, y, half turns), less the cosine of its turn."""
     x, y, turns = point
     new = y + tangent * x
-    crossed = (np.float64(new).view(np.uint64) ^ np.float64(y).view(np.uint64)) >> np.uint64(63)
+    differing_bits = np.float64(new).view(np.uint64) ^ np.float64(y).view(np.uint64)
+    crossed = differing_bits >> np.uint64(63)  # 1 if the sign has changed.
     return x - tangent * y - shear.imag * new, shear.real * new, turns + crossed
 
 
@@ -147,13 +144,13 @@ def winding(steps: np.ndarray, halves: np.ndarray) -> tuple[np.ndarray, np.ndarr
             for j in range(count):
                 point, t = (x[j], y[j], turns[j]), tangents[j]
                 x[j], y[j], turns[j] = _turn(_turn(_turn(_turn(point, t, a), t, b), t, c), t, d)
-            for j in range(count if k % _STEPS_UNSCALED == odd else 0):
-                size = abs(x[j]) + abs(y[j])
-                factor = 1 / _HUGE if size > _HUGE else _HUGE if size < 1 / _HUGE else 1.0
-                scale[j] += 1.0 if size > _HUGE else -1.0 if size < 1 / _HUGE else 0.0
-                x[j], y[j] = factor * x[j], factor * y[j]
+            if k % _STEPS_UNSCALED == odd:
+                for j in range(count):
+                    size = abs(x[j]) + abs(y[j])
+                    if not 1 / _HUGE < size < _HUGE:
+                        x[j], y[j], scale[j] = x[j] / size, y[j] / size, scale[j] + np.log(size)
         for j in range(count):
-            left_out = scale[j] * np.log(_HUGE) + len(steps) * np.log(np.cos(half[j]))
+            left_out = scale[j] + len(steps) * np.log(np.cos(half[j]))
             logarithm[start + j] = np.log(np.hypot(x[j], y[j])) + left_out
             within = np.arctan2(abs(y[j]), -x[j] if turns[j] % 2 else x[j])
             argument[start + j] = np.pi * turns[j] + within + half[j]

@@ -1,0 +1,199 @@
+"""Local kicks on two-level sites, in place and a few sites at a time.
+
+Between turns about z, such a kick is the real rotation cos h · [[1, −tan h], [tan h, 1]]. With the
+turns and the cosine folded into the phases of H0, it takes one multiply-add a number.
+
+Sites are counted here as the bits of an index, so bit 0 is the last site. Low bits join amplitudes
+that lie close together. They are turned depth first: a stretch of the state gets its pass as soon
+as its parts have had theirs, while it is still in the smallest cache that holds it. High bits join
+amplitudes that lie far apart. They are taken in groups, on *tiles* of a few distant runs, so that
+a whole group costs one trip to memory. Tiles are also what threads share out.
+"""
+
+import math
+from collections.abc import Iterator
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...models.sites import PAULI
+from . import simd
+from .diagonal import PART, Factored, phased
+from .gates import gate_stages
+from .simd import Array, Value, in_steps, loop, minimum, vector, when
+from .space import Space
+from .stages import Action
+
+_STEEPEST = 1e4  # tan(h)^L must not overflow; a steeper kick is a flip and a small turn.
+_CHUNK_BITS = 9  # Passes on lower bits go together, on about a first-level cache.
+_TILE_BITS = 18  # This many fit in one core's share of the last cache.
+_GROUP_BITS = 9  # With more in a group, the runs of a tile would be too short to stream.
+
+Bits = tuple[int, int]
+"""The lowest bit that a pass turns, and the one above its highest."""
+
+
+def bits_in_registers() -> tuple[int, int]:
+    """The bits within one vector, and those across half of the processor's 16 or 32 registers."""
+    return (1, 3) if simd.WIDTH == 4 else (2, 4)
+
+
+def turn_action(unitaries: np.ndarray, space: Space) -> Action:
+    """A 2×2 unitary on each site, as turns about z, a real rotation, and a flip of the steepest."""
+    steep = abs(unitaries[:, 1, 0]) > _STEEPEST * abs(unitaries[:, 0, 0])
+    a, b, c, d = np.where(steep[:, None, None], unitaries[:, ::-1], unitaries).reshape(-1, 4).T
+    determinant = a * d - b * c
+    stay, go = a / np.sqrt(determinant), c / np.sqrt(determinant)
+    after = np.where(go != 0, np.angle(stay) - np.angle(go), 0) / 2
+    before = np.angle(stay) - after
+    before -= np.pi * np.rint(before / np.pi)
+    angle = math.remainder(math.fsum(np.angle(a) - after - before), 2 * math.pi)
+
+    tangents = abs(go / stay)[::-1].copy()
+    groups = _schedule(space.L, *bits_in_registers()) if tangents.any() else []
+    turns = [Turn(tiles, passes, tangents, None) for tiles, passes in groups]
+    flips: list[Any] = [Flip(space.size)]
+    if not steep.all():
+        sites = (np.flatnonzero(steep) + 1).tolist()
+        flips = [stage for j in sites for stage in gate_stages(space, (j,), PAULI.x)(0)]
+    return Action(flips, turns, before, np.where(steep, -after, after), _cosines(tangents), angle)
+
+
+def _cosines(tangents: np.ndarray) -> float:
+    """Their product, rounded once only: an error in it would add up from period to period."""
+    ratios = [tangent.as_integer_ratio() for tangent in tangents.tolist()]
+    squared = math.prod(q * q for _, q in ratios) / math.prod(p * p + q * q for p, q in ratios)
+    return math.sqrt(squared)
+
+
+@lru_cache(maxsize=64)
+def _schedule(L: int, within: int, across: int) -> list[tuple[np.ndarray, np.ndarray]]:
+    """The tiles and the passes of each group of bits.
+
+    After the first, a pass takes three bits at the most. Its runs lie whole pages apart, so they
+    compete for one set of the cache, which may have only eight places.
+    """
+    low = within + across
+    groups: list[list[Bits]] = [[(0, low)]]
+    while low < L:
+        passes_left = math.ceil((L - low) / 3)
+        high = low + math.ceil((L - low) / passes_left)
+        limit = _TILE_BITS if len(groups) == 1 else groups[-1][0][0] + _GROUP_BITS
+        if high > limit:
+            groups.append([])
+        groups[-1].append((low, high))
+        low = high
+    return [_tiled(group, L) for group in groups]
+
+
+def _tiled(group: list[Bits], L: int) -> tuple[np.ndarray, np.ndarray]:
+    bottom, top = group[0][0], group[-1][1]
+    run_bits = min(bottom, _TILE_BITS - (top - bottom))
+    tiles = np.add.outer(np.arange(0, 2**L, 2**top), np.arange(0, 2**bottom, 2**run_bits))
+
+    def passes(start: int, bits: list[Bits]) -> Iterator[list[int]]:
+        """The passes over the stretch that the last of these bits span."""
+        *inner, (low, high) = bits
+        size = 2**high
+        if run_bits == bottom and low < _CHUNK_BITS:
+            for low, high in bits:
+                yield [start, size // 2**high, 2**high, 2**low, 2**low, low, high - low]
+            return
+        if inner:
+            for part in range(start, start + size, 2**low):
+                yield from passes(part, inner)
+        if run_bits == bottom:  # The runs touch, and make one.
+            yield [start, 1, size, 2**low, 2**low, low, high - low]
+        else:
+            yield [start, 2 ** (low - bottom), 2**bottom, 2**run_bits, 2**low, low, high - low]
+
+    return tiles.ravel(), np.array(list(passes(0, group)))
+
+
+class Turn(NamedTuple):
+    """The rotation of a group of bits. The pass over the lowest bits first applies the phases."""
+
+    tiles: Any
+    """The position at which each tile starts."""
+    passes: Any
+    """Rows (start, count, step, run, stride, bit, bits): ``count`` runs of ``run`` amplitudes,
+    ``step`` apart. Each has its partners at multiples of ``stride``, which is 2 to the ``bit``."""
+    tangents: Any
+    """tan h of each bit."""
+    phases: Any
+
+    @property
+    def parts(self) -> int:
+        return len(self.tiles)
+
+    def apply(self, psi: Array, first: Value, last: Value, scratch: Array) -> None:
+        for tile in loop(first, last):
+            for k in loop(0, self.passes.shape[0]):
+                offset, count, step, run, stride, bit, bits = self.passes.row(k, 7)
+                start = self.tiles[tile] + offset
+                with when(bit == 0):
+                    self._first_pass(psi, start, count)
+                for known in range(1, 4):
+                    with when(bits == known):
+                        tangents = self.tangents.after(bit).row(0, known)
+                        for line in loop(start, start + count * step, step):
+                            _later_pass(psi, line, run, stride, tangents)
+
+    def _first_pass(self, psi: Array, start: Value, count: Value) -> None:
+        """The lowest bits pair amplitudes within a vector, which a shuffle brings together."""
+        within, across = bits_in_registers()
+        size, lanes = 2 ** (within + across), range(simd.WIDTH)
+        tangents = self.tangents.row(0, within + across)
+        inner = []
+        for bit in range(within):
+            distance = 2 * 2**bit  # In lanes.
+            signs = vector([1.0 if lane & distance else -1.0 for lane in lanes])
+            inner.append((signs * tangents[bit], [lane ^ distance for lane in lanes]))
+        for block in loop(start // size, start // size + count):
+            places = [block * size + k * 2**within for k in range(2**across)]
+            if isinstance(self.phases, Factored):  # So the state is in main memory.
+                psi.prefetch(block * size + 1024, size)
+            turned = _rotated([phased(psi, self.phases, n) for n in places], tangents[within:])
+            for n, amplitudes in zip(places, turned, strict=True):
+                x = amplitudes.doubles()
+                for signed_tangents, partners in inner:
+                    x = x + signed_tangents * x[partners]
+                psi[n] = x.amplitudes()
+
+
+def _later_pass(psi: Array, start: Value, run: Value, stride: Value, tangents: list[Value]) -> None:
+    for column in loop(start, start + run, simd.WIDTH // 2):
+        places = [column + k * stride for k in range(2 ** len(tangents))]
+        turned = _rotated([psi.load(n) for n in places], tangents)
+        for n, amplitudes in zip(places, turned, strict=True):
+            psi[n] = amplitudes
+
+
+def _rotated(vectors: list[Value], tangents: list[Value]) -> list[Value]:
+    """Rotate some bits without their cosines, given a vector for each of their values."""
+    for bit, tangent in enumerate(tangents):
+        for up in range(len(vectors)):
+            if not up & 2**bit:
+                down = up + 2**bit
+                a, b = vectors[up], vectors[down]
+                vectors[up], vectors[down] = a - tangent * b, b + tangent * a
+    return vectors
+
+
+class Flip(NamedTuple):
+    """Flip every spin, which reverses the order of the amplitudes."""
+
+    size: int
+
+    @property
+    def parts(self) -> int:
+        return 1 + self.size // (2 * PART)
+
+    def apply(self, psi: Array, first: Value, last: Value, scratch: Array) -> None:
+        stop = minimum(last * PART, self.size // 2)
+        for n, count in in_steps(first * PART, stop, simd.WIDTH // 2, 1):
+            mirror, lanes = self.size - count - n, 2 * count
+            backwards = [2 * k + part for k in reversed(range(count)) for part in (0, 1)]
+            front, back = psi.load(n, lanes)[backwards], psi.load(mirror, lanes)[backwards]
+            psi[n], psi[mirror] = back.amplitudes(), front.amplitudes()
