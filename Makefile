@@ -1,6 +1,8 @@
 # Every target creates the environment that it needs. `make` alone lists them.
 PYTHON ?= python3
 VENV ?= .venv
+# With `make PINS=` pip takes the newest versions that have wheels, in place of the pinned ones.
+PINS ?= constraints.txt
 BIN = $(VENV)/bin
 READY = $(VENV)/.installed
 
@@ -53,9 +55,10 @@ clean: ## remove the built site and its cache
 	rm -rf _build
 
 $(READY): constraints.txt
-	@$(PYTHON) -c 'import sys; sys.exit("kickedlib needs Python 3.11 or later: try make PYTHON=python3.11" if sys.version_info < (3, 11) else 0)'
+	@$(or $(wildcard $(BIN)/python),$(PYTHON)) .ci/platforms.py $(PINS)
 	$(BIN)/python -m pip --version 2>/dev/null || $(PYTHON) -m venv $(VENV)
-	$(BIN)/python -m pip install --no-compile --constraint constraints.txt --editable ".[book,cluster,dev]"
+	$(BIN)/python -m pip install --no-compile --only-binary :all: $(addprefix --constraint=,$(PINS)) \
+		--editable ".[book,cluster,dev]"
 	@# pip would compile on one core. A few files of other packages are not meant to compile.
 	$(BIN)/python -W ignore -m compileall -qq -j 0 -x '/tests/' $(VENV)/lib kickedlib || true
 	touch $@
