@@ -10,6 +10,7 @@ from playwright.sync_api import Browser, sync_playwright
 NAMES = ("chromium", "chromium-browser", "google-chrome")
 # No host name resolves, so not even the browser's own services can reach the network.
 OFFLINE = "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"
+QUIET = ["--disable-gpu", "--disable-quic"]  # Playwright turns off its updates and syncing.
 TYPESET = "async () => { await window.MathJax?.startup?.promise; await document.fonts.ready }"
 
 
@@ -26,7 +27,9 @@ def launch() -> Iterator[Browser]:
                 f"this needs a browser, and none of {', '.join(NAMES)} is on PATH. Install one, "
                 "as with `apt-get install chromium` or `.venv/bin/playwright install chromium`"
             )
-        with closing(playwright.chromium.launch(executable_path=path, args=[OFFLINE])) as browser:
+        with closing(
+            playwright.chromium.launch(executable_path=path, args=[OFFLINE, *QUIET])
+        ) as browser:
             yield browser
 
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from html import escape
 from pathlib import Path, PurePosixPath
 from typing import Any
-from urllib.parse import unquote, urlsplit
+from urllib.parse import unquote, urljoin, urlsplit
 
 import yaml
 from bs4 import BeautifulSoup, SoupStrainer, Tag
@@ -27,7 +27,10 @@ class Entry:
 
 
 def join(source: Path, site: Path) -> tuple[str, list[Entry]]:
-    """The document for the book with the settings in `source`, and its table of contents."""
+    """The document for the book with the settings in `source`, and its table of contents.
+
+    Its addresses start from the top of `site`.
+    """
     config, toc = (yaml.safe_load((source / f"_{n}.yml").read_bytes()) for n in ("config", "toc"))
     parts = {"": [toc["root"]]}
     parts |= {part["caption"]: [c["file"] for c in part["chapters"]] for part in toc["parts"]}
@@ -47,7 +50,7 @@ def join(source: Path, site: Path) -> tuple[str, list[Entry]]:
         articles.append(_parse(f'<article id="solutions"><h1>Solutions</h1>{solutions}</article>'))
         contents.append(Entry("Solutions", "solutions"))
     _unlink_what_is_left_out(articles)
-    return _document(config, site, articles, contents), contents
+    return _document(config, articles, contents), contents
 
 
 def _parse(text: str) -> Tag:
@@ -75,7 +78,7 @@ def _article(site: Path, page: str) -> Tag:
             stem = PurePosixPath(address.path).stem or path.stem
             link["href"] = f"#{stem}--{unquote(address.fragment)}".removesuffix("--")
     for image in article.select("img:not([src^='data:'])"):
-        image["src"] = (path.parent / unquote(image["src"])).resolve().as_uri()
+        image["src"] = urljoin(f"{page}.html", image["src"])
     return article
 
 
@@ -134,29 +137,29 @@ def _lines(entries: list[Entry]) -> str:
     return lines
 
 
-def _document(config: Any, site: Path, articles: list[Tag], contents: list[Entry]) -> str:
+def _document(config: Any, articles: list[Tag], contents: list[Entry]) -> str:
     heads = ""
     for n, article in enumerate(articles):
         article["style"] = f"page: chapter{n}"
         title = json.dumps(article.h1.text, ensure_ascii=False)
         heads += f"@page chapter{n} {{ @bottom-left {{ content: {title} }} }}"
-    static, title = (site / "_static").resolve().as_uri(), escape(config["title"])
+    title = escape(config["title"])
+    style = Path(__file__).with_name("pdf.css").read_text(encoding="utf-8")
     address = escape(config["repository"]["url"] or "")
     return f"""<!doctype html>
 <html lang="en" data-theme="light"><meta charset="utf-8"><title>{title}</title>
-<link rel="stylesheet" href="{static}/pygments.css">
-<link rel="stylesheet" href="{Path(__file__).resolve().with_name("pdf.css").as_uri()}">
-<style>{heads}</style>
+<link rel="stylesheet" href="_static/pygments.css">
+<style>{style}{heads}</style>
 <script>
 MathJax = {{
   options: {{ enableMenu: false, processHtmlClass: "math" }},
   chtml: {{ matchFontHeight: false, scale: 1.02 }},
 }};
 </script>
-<script defer src="{static}/mathjax/tex-chtml.js"></script>
-<script defer src="{static}/live-chain.js"></script>
+<script defer src="_static/mathjax/tex-chtml.js"></script>
+<script defer src="_static/live-chain.js"></script>
 <header>
-  <h1>{title}</h1><img src="{static}/headline.png" alt="">
+  <h1>{title}</h1><img src="_static/headline.png" alt="">
   <p>{escape(config["author"])}, {escape(config["copyright"])}</p><p>{address}</p>
 </header>
 <nav><h1>Contents</h1><div class="columns">{_lines(contents)}</div></nav>

@@ -5,10 +5,10 @@ import io
 import logging
 import os
 import re
-import tempfile
 from pathlib import Path
+from urllib.parse import unquote, urlsplit
 
-from playwright.sync_api import Browser, Page
+from playwright.sync_api import Browser, Page, Route
 from pypdf import PdfReader, PdfWriter
 
 from . import chromium, manuscript
@@ -24,18 +24,36 @@ TOO_WIDE = """() => [...document.querySelectorAll('table, pre, img, mjx-math')]
   .filter(e => e.getBoundingClientRect().right > document.body.getBoundingClientRect().right + 1)
   .map(e => `${e.localName} in ${e.closest('article, header').id}`)"""
 
+# No page may break in the last 75 mm of a chapter, so its last page is never almost empty.
+KEEP_ENDS_WHOLE = """() => {
+  const end = 75 * 96 / 25.4;
+  const keep = (parent, line) => {
+    for (const child of parent.children) {
+      const { top, bottom } = child.getBoundingClientRect();
+      if (bottom <= line) continue;
+      if (top > line) child.style.breakBefore = 'avoid';
+      if (top > line - end / 2) child.style.breakInside = 'avoid';
+      else if (child.matches('pre, p')) {
+        const height = parseFloat(getComputedStyle(child).lineHeight);
+        child.style.widows = Math.ceil((bottom - line) / height);
+      } else keep(child, line);
+    }
+  };
+  for (const article of document.querySelectorAll('article'))
+    keep(article, article.getBoundingClientRect().bottom - end);
+}"""
+
 
 def write(browser: Browser, source: Path, site: Path) -> Path:
     document, contents = manuscript.join(source, site)
-    with tempfile.TemporaryDirectory() as folder, browser.new_page() as page:
-        path = Path(folder) / "book.html"
-        path.write_text(document, encoding="utf-8")
+    with browser.new_page() as page:
         page.set_default_timeout(0)
         page.emulate_media(media="print")
-        page.goto(path.as_uri())
+        _open(page, document, site)
         page.evaluate(chromium.TYPESET)
         if wide := page.evaluate(TOO_WIDE):
             raise SystemExit(f"too wide for the page: {', '.join(wide)}")
+        page.evaluate(KEEP_ENDS_WHOLE)
         # The first print finds the page numbers. Their slots have one width, so no text moves.
         _, draft = _print(page)
         page.evaluate(FILL_IN, draft)
@@ -50,9 +68,25 @@ def write(browser: Browser, source: Path, site: Path) -> Path:
     writer.write(site / NAME)
     for path in site.rglob("*.html"):
         address = Path(os.path.relpath(site / NAME, path.parent)).as_posix()
-        link = f'<a href="{address}">The whole book as PDF</a>'
+        link = f'<a class="kl-pdf" href="{address}">The whole book as PDF</a>'
         path.write_bytes(path.read_bytes().replace(PDF_SLOT.encode(), link.encode()))
     return site / NAME
+
+
+def _open(page: Page, document: str, site: Path) -> None:
+    """Hand the browser each file. Ubuntu's Chromium is a snap, which may read few folders."""
+
+    def answer(route: Route) -> None:
+        name = unquote(urlsplit(route.request.url).path).removeprefix("/")
+        if not name:
+            route.fulfill(body=document, content_type="text/html")
+        elif (site / name).is_file():
+            route.fulfill(path=site / name)
+        else:
+            route.abort()
+
+    page.route("**", answer)
+    page.goto("http://book.invalid/")  # No request leaves the browser.
 
 
 def _print(page: Page) -> tuple[PdfReader, dict[str, int]]:
