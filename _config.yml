@@ -4,7 +4,8 @@ copyright: "2026"
 
 repository:
   # The one place for the repository's address, such as https://github.com/OWNER/kickedlib. With it,
-  # pages link to the source and say how to install it, and the PDF's title page names it.
+  # pages link to the source, and the PDF's title page names it. On GitHub, chapters also open in
+  # Colab and Binder, from the branch that the workflow pushes with .ci/online.
   url: ""
 
 only_build_toc_files: true
@@ -40,6 +41,7 @@ sphinx:
     language: en
     html_static_path: [book/_static]
     html_css_files: [book.css]
+    html_js_files: [access.js]
     html_theme_options:
       navbar_persistent: []  # otherwise search shows twice and the phone menu does not open
       use_download_button: false
@@ -55,6 +57,8 @@ sphinx:
     napoleon_use_param: false
     napoleon_use_rtype: false
     python_use_unqualified_type_names: true
+    togglebutton_hint: Show
+    togglebutton_hint_hide: Hide
     togglebutton_open_on_print: false  # printing a page leaves its solutions folded
     nb_code_prompt_show: Show code
     nb_code_prompt_hide: Hide code

@@ -1,4 +1,4 @@
-# For conda and Binder: conda env create -f environment.yml
+# For conda: conda env create -f environment.yml
 name: kickedlib
 channels:
   - conda-forge

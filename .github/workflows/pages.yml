@@ -19,15 +19,18 @@ jobs:
   build:
     runs-on: ubuntu-latest # It comes with the browser that prints the PDF.
     timeout-minutes: 45
+    permissions:
+      contents: write # For the branch that Colab and Binder open.
     steps:
-      - uses: actions/checkout@v4
-      - uses: actions/setup-python@v5
+      - uses: actions/checkout@v7
+      - uses: actions/setup-python@v7
         with:
           python-version: "3.11"
           cache: pip
           cache-dependency-path: constraints.txt
       - run: make pdf
-      - uses: actions/upload-pages-artifact@v3
+      - run: .ci/online
+      - uses: actions/upload-pages-artifact@v5
         with:
           path: _build/html
 
@@ -42,4 +45,4 @@ jobs:
       url: ${{ steps.publish.outputs.page_url }}
     steps:
       - id: publish
-        uses: actions/deploy-pages@v4
+        uses: actions/deploy-pages@v5

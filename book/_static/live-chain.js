@@ -138,7 +138,7 @@
     `<text x="${x}" y="${y}" text-anchor="${anchor}">${words}</text>`;
 
   const panel = (letter, label, content) => `
-    <svg viewBox="0 0 340 215" role="img">
+    <svg class="live-${letter}" viewBox="0 0 340 215" role="img">
       <text y="16" font-weight="bold">(${letter})</text>
       <g transform="rotate(-90)">${text(-(TOP + BOTTOM) / 2, 12, label)}</g>
       ${text((LEFT + RIGHT) / 2, 209, "number of kicks")}${content}
@@ -175,11 +175,14 @@
   const LAYOUT = `
     <p class="live-hint">Melt this time crystal: weaken the kick, lengthen the range of the
       couplings, or take the disorder away.</p>
-    <div class="live-panels">${panel("a", "site", SPINS)}${panel("b", "order Z", ORDER)}</div>
-    <form>
-      <p role="status"></p>${each(Object.entries(SLIDERS), row)}
-      <button type="button">Another sample</button> <button type="reset">Start again</button>
-    </form>`;
+    <div class="live-panels">
+      <div class="live-together">${panel("a", "site", SPINS)}
+        <form>
+          <p role="status"></p>${each(Object.entries(SLIDERS), row)}
+          <button type="button">Another sample</button> <button type="reset">Start again</button>
+        </form>
+      </div>${panel("b", "order Z", ORDER)}
+    </div>`;
 
   const STYLE = `
     live-chain { --up: #d55e00; --down: #0072b2; display: block; }
@@ -187,7 +190,9 @@
     live-chain p { margin-block: 0.4em; }
     live-chain figure figcaption { margin: 0.5em 0 0; color: inherit; font-size: 0.9em; font-weight: 400; line-height: 1.45; }
     .live-panels { display: flex; flex-wrap: wrap; justify-content: center; }
-    .live-panels > svg { flex: 1 1 280px; min-width: 0; max-width: 420px; font-size: 12px; fill: currentColor; }
+    .live-together { display: contents; }
+    live-chain form { order: 1; width: 100%; }
+    .live-a, .live-b { flex: 1 1 280px; min-width: 0; max-width: 420px; font-size: 12px; fill: currentColor; }
     .live-up { fill: var(--up); }
     .live-down { fill: var(--down); }
     .live-axis { fill: none; stroke: currentColor; stroke-width: 0.5; }
@@ -203,6 +208,13 @@
       .live-fallback { display: none; }
       /* With a height of its own, the verdict cannot move a slider under the finger. */
       live-chain [role=status] { min-height: 2lh; }
+    }
+    /* Where the panels stand one above the other, the sliders go between them. The spins then stay
+       below the theme's header for as long as a slider can be seen. */
+    @media screen and (max-width: 640px) {
+      .live-together { display: block; width: 100%; }
+      .live-a { display: block; position: sticky; top: 3.5rem; z-index: 1; width: 100%; max-width: none; max-height: 45vh; background: var(--pst-color-background); }
+      live-chain :is(input, button) { scroll-margin-top: 55vh; }
     }
     @media screen and (max-width: 540px) {
       live-chain label { grid-template: "name value" 1.3em "slider slider" 1.9em / 1fr auto; }

@@ -1,10 +1,12 @@
 """The examples that a newcomer meets first."""
 
 import re
+import runpy
 from pathlib import Path
 
 import nbformat
 import pytest
+import yaml
 
 import kickedlib as kl
 
@@ -33,3 +35,27 @@ def test_the_landing_page_example_finds_a_time_crystal(capsys):
 def test_the_api_page_lists_every_public_name(module):
     listed = re.findall(r":: (?:\w+\.)*(\w+)", (ROOT / "book/api.md").read_text("utf-8"))
     assert set(module.__all__) - set(listed) <= {"__version__"}
+
+
+def test_the_front_page_lists_the_chapters_under_their_numbers():
+    parts = yaml.safe_load((ROOT / "_toc.yml").read_bytes())["parts"]
+    files = [entry["file"] for part in parts if part.get("numbered") for entry in part["chapters"]]
+    text = "\n".join(cell.source for cell in nbformat.read(ROOT / "book/index.ipynb", 4).cells)
+    rows = re.findall(r"(?m)^\| (\d+) \| \{doc\}`.*?<(\w+)>`", text)
+    assert [(int(number), f"book/{name}") for number, name in rows] == list(enumerate(files, 1))
+
+
+@pytest.mark.parametrize(
+    ("version", "system", "machine", "pinned", "words"),
+    [
+        ((3, 11), "Linux", "x86_64", True, None),
+        ((3, 14), "Darwin", "arm64", True, None),
+        ((3, 10), "Linux", "x86_64", False, "needs Python 3.11 or later. This is Python 3.10"),
+        ((3, 15), "Linux", "aarch64", True, "This is Python 3.15"),
+        ((3, 13), "Darwin", "x86_64", True, "make PINS="),
+        ((3, 15), "Darwin", "x86_64", False, None),
+    ],
+)
+def test_make_names_what_the_pins_do_not_serve(version, system, machine, pinned, words):
+    said = runpy.run_path(ROOT / ".ci/platforms.py")["complaint"](version, system, machine, pinned)
+    assert said is None if words is None else words in said

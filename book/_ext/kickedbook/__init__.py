@@ -10,7 +10,7 @@ from typing import Any
 from sphinx.application import Sphinx
 from sphinx.config import Config
 
-from . import downloads, figures, live
+from . import downloads, figures, folds, install, live, online, search
 
 # Besides its own code cells, a notebook's outputs depend on these files.
 INPUTS = ("kickedlib/**/*.py", "book/data/**/*.nc", "book/*.json", "constraints.txt")
@@ -76,9 +76,15 @@ def setup(app: Sphinx) -> dict[str, bool]:
     app.connect("html-page-context", bind_commas)
     app.connect("build-finished", drop_icon_script)
     app.connect("config-inited", downloads.link_repository)
+    app.connect("builder-inited", install.write_wheel)
     app.connect("builder-inited", downloads.write)
+    app.connect("builder-inited", online.write)
+    app.connect("doctree-read", folds.label)
+    app.connect("html-page-context", search.add_scripts, priority=400)
+    app.connect("build-finished", search.write_index)
     app.connect("html-page-context", downloads.offer)
     app.connect("html-page-context", figures.number)
     app.connect("html-page-context", live.add_script, priority=400)
+    app.add_directive("install", install.Install)
     app.add_directive("live-chain", live.LiveChain)
     return {"parallel_read_safe": True, "parallel_write_safe": True}

@@ -8,6 +8,7 @@ from pathlib import Path
 from types import SimpleNamespace
 from urllib.parse import urlsplit
 
+from axe_playwright_python.base import AXE_SCRIPT
 from playwright.sync_api import expect
 
 ROOT = Path(__file__).parents[3]
@@ -19,6 +20,30 @@ PATIENCE = 300_000  # Milliseconds. It only ends a hang: nothing here measures s
 DESKTOP, PHONE = {"width": 1280, "height": 900}, {"width": 360, "height": 740}
 OUTSIDE = re.compile(r"^(?!file:|data:|blob:|http://127\.0\.0\.1:)")
 expect.set_options(timeout=60_000)
+
+# Only colours differ between the themes. What is inside a formula is MathJax's, and slow to check.
+AXE = """async () => {
+  document.head.insertAdjacentHTML('beforeend', '<style>* { transition: none !important }</style>');
+  const found = {}, page = document.documentElement.dataset;
+  for (const [theme, options] of Object.entries({
+    light: { rules: { 'label-content-name-mismatch': { enabled: true } } },
+    dark: { runOnly: ['color-contrast', 'link-in-text-block'] },
+  })) {
+    page.theme = theme;
+    const only = { resultTypes: ['violations'], preload: false, ...options };
+    const { violations } = await axe.run({ exclude: ['mjx-container > *'] }, only);
+    for (const { id, impact, nodes } of violations)
+      if (impact === 'serious' || impact === 'critical')
+        found[`${id}, ${theme}`] = nodes.map(node => `${node.html} ${node.failureSummary}`);
+  }
+  return found;
+}"""
+
+
+def serious_findings(page):
+    """What axe-core finds serious or critical in either theme, by rule."""
+    page.evaluate(AXE_SCRIPT)
+    return page.evaluate(AXE)
 
 
 def build(source):

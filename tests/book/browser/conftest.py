@@ -26,6 +26,13 @@ INDEX = """# Front page
 :::{live-chain}
 On the site this figure is *live*.
 :::
+
+(install)=
+## Run it yourself
+
+:::{install}
+The site has the commands.
+:::
 """
 
 
@@ -45,9 +52,10 @@ def chapter(name):
     def draw(h):
         return plotting.picture(plotting.panel(size=(2, 1)), caption=f"Kick {h}.", alt="Axes.")
 
-    def shown(page):
+    def shown(page, comment):
         outputs = [v4.new_output("display_data", {"text/html": page})]
-        return v4.new_code_cell("folded_code", outputs=outputs, metadata={"tags": ["hide-input"]})
+        source = f"# {comment}\nfolded_code"
+        return v4.new_code_cell(source, outputs=outputs, metadata={"tags": ["hide-input"]})
 
     text, solution = v4.new_markdown_cell, {"metadata": {"tags": ["solution"]}}
     values = [1, 2, 3] if name == "first" else {"weak": 1, "a fair one": 2, "strong": 3}
@@ -57,14 +65,14 @@ def chapter(name):
         text(f"({name}-numerics)=\n## Numerics"),
         text('<div style="height:220mm;break-inside:avoid">It takes its heading overleaf.</div>'),
         v4.new_code_cell("open_code"),
-        shown(widgets.precomputed(draw, controls, ["h"]).data),
-        shown(draw(7).html()),
+        shown(widgets.precomputed(draw, controls, ["h"]).data, "Fixed example: draw h < 4."),
+        shown(draw(7).html(), "Fixed example"),
         text("See {eq}`first-period` and {cite}`kumar2026`.\n\n## Exercises"),
         text(f":::{{exercise}} Pencil: Why?\n:label: {name}-why\nThe {name} question.\n:::"),
         text(f":::{{solution-start}} {name}-why\n:class: dropdown\n:::", **solution),
         text(f"The {name} answer.\n\n:::{{solution-end}}\n:::", **solution),
         text("## Checks"),
-        v4.new_code_cell("folded_code", metadata={"tags": ["hide-cell"]}),
+        v4.new_code_cell("# Check the claims\nfolded_code", metadata={"tags": ["hide-cell"]}),
     ]
     kernel = {"display_name": "Python 3", "language": "python", "name": "python3"}
     return v4.new_notebook(cells=cells, metadata={"kernelspec": kernel})
@@ -74,9 +82,12 @@ def chapter(name):
 def small_site(tmp_path_factory):
     """Four pages with the book's settings and a repository, for tests that need not wait for it."""
     source = tmp_path_factory.mktemp("small")
-    for folder in ("book/_ext", "book/_static"):
-        shutil.copytree(ROOT / folder, source / folder)
-    for name in ("book/references.bib", "book/bibliography.md"):
+    for folder in ("book/_ext", "book/_static", "kickedlib", "benchmarks"):
+        shutil.copytree(
+            ROOT / folder, source / folder, ignore=shutil.ignore_patterns("__pycache__")
+        )
+    for_the_wheel = ("pyproject.toml", "README.md", "LICENSE", "constraints.txt")
+    for name in ("book/references.bib", "book/bibliography.md", *for_the_wheel):
         shutil.copy(ROOT / name, source / name)
     config = yaml.safe_load((ROOT / "_config.yml").read_bytes())
     config["execute"]["execute_notebooks"] = "off"

@@ -94,17 +94,36 @@ def test_each_slider_melts_the_crystal_with_one_key(page, name, key):
     assert "The crystal has melted" in verdict(page)
 
 
+def test_it_starts_as_the_front_page_says(page):
+    """The theory loses the beat in about twenty kicks, and the chain keeps it for a thousand."""
+    live = result(page)
+    assert np.argmax(np.array(live["leading"]) < 1 / np.e) == 20
+    assert min(live["order"]) > 0.5
+
+
 def test_an_arrow_key_makes_a_small_step(page):
     before = result(page)["h"]
     slider(page, "kick").press("ArrowLeft")
     assert 0 < before - result(page)["h"] < 0.01
 
 
-def test_a_finger_melts_it_on_a_phone_and_sees_both_panels(page):
+@pytest.mark.parametrize("edge", ["start", "end"])
+def test_the_spins_stay_above_a_slider_on_a_short_phone(page, edge):
+    """The browser's bars leave a phone 550 pixels. The page may stand wherever a slider shows."""
+    page.set_viewport_size(PHONE | {"height": 550})
+    for control in page.locator("live-chain input").all():
+        control.evaluate(f"input => input.scrollIntoView({{block: '{edge}', behavior: 'instant'}})")
+        expect(control).to_be_in_viewport()
+        expect(page.locator(".live-a")).to_be_in_viewport(ratio=0.99)
+        header, spins = (page.locator(s).bounding_box() for s in (".bd-header-article", ".live-a"))
+        assert header["y"] + header["height"] <= spins["y"] + 1
+        assert spins["y"] + spins["height"] <= control.bounding_box()["y"]
+    page.set_viewport_size(PHONE)
+
+
+def test_a_finger_melts_it_on_a_phone(page):
     sliders = page.locator("live-chain input")
     page.locator(".live-panels").evaluate("panels => panels.scrollIntoView({behavior: 'instant'})")
-    for element in [*sliders.all(), page.locator(".live-panels")]:
-        expect(element).to_be_in_viewport(ratio=0.99)
     box = sliders.first.bounding_box()
     page.touchscreen.tap(box["x"] + box["width"] / 3, box["y"] + box["height"] / 2)
     expect(page.locator("live-chain [role=status]")).to_contain_text("has melted")
