@@ -5,6 +5,9 @@ VENV ?= .venv
 PINS ?= constraints.txt
 BIN = $(VENV)/bin
 READY = $(VENV)/.installed
+# tests/notebook runs the notebooks that have exercises. It takes longest, so it starts first.
+TESTS = tests/notebook $(filter-out tests/notebook tests/__pycache__,$(wildcard tests/*))
+NOTEBOOKS = $(shell grep -L '{exercise' book/*.ipynb)
 
 .PHONY: help book pdf test lint lab paper students bench pins clean
 .DELETE_ON_ERROR:
@@ -22,7 +25,7 @@ pdf: $(READY) ## build the site, and print it as one PDF in _build/html; needs C
 
 test: $(READY) ## run the tests and every notebook, in two processes
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist loadfile --no-loadscope-reorder \
-		--nbval-lax --nbval-current-env tests kickedlib book/*.ipynb
+		--nbval-lax --nbval-current-env $(TESTS) kickedlib $(NOTEBOOKS)
 
 lint: $(READY) ## check style, types and the floors
 	$(BIN)/ruff check .
