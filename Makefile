@@ -45,6 +45,7 @@ students: $(READY) ## write the chapters without their solutions to students/
 bench: .venv-bench/.installed ## time the library beside its peers
 	.venv-bench/bin/python -m benchmarks.quspin_recipe
 	.venv-bench/bin/python -m benchmarks.diagonal_ensemble
+	.venv-bench/bin/python -m benchmarks.quspin_sectors
 	.venv-bench/bin/python -m benchmarks
 
 pins: ## rewrite constraints.txt with the newest versions that install together

@@ -27,39 +27,11 @@ def report(row: dict[str, Any]) -> dict[str, Any]:
     ratio = row["peers"][row["rival"]] / row["kickedlib"]
     times = {"kickedlib": row["kickedlib"], **row["peers"]}
     print(
-        f"{row['work']}: {ratio:.1f} times {row['rival']}"
-        + (f", for a target of {row['target']}\n    " if row["target"] else "\n    ")
+        f"{row['work']}: {ratio:.1f} times {row['rival']}\n    "
         + ", ".join(f"{name} {1e6 * taken:,.1f} µs" for name, taken in times.items()),
         flush=True,
     )
     return row
-
-
-def targets(results: dict[str, Any]) -> list[dict[str, Any]]:
-    """Each aim with what was measured. Those marked ``wide`` are set for AVX-512."""
-    start, large = results["start"], results["large_ising"]
-    unit, chain = start["numba, xarray and scipy.sparse"], f"Ising, L = {large['L']}"
-    rows = [
-        {
-            "work": f"{race['work']}: lead over {race['rival']}",
-            "measured": race["peers"][race["rival"]] / race["kickedlib"],
-            "at least": race["target"],
-            "wide": bool(race["floor"]),
-        }
-        for race in results["races"]
-        if race["target"]
-    ]
-    others = [
-        *((f"kicks {k}: time over uniform", v, 1.5) for k, v in results["uneven_kicks"].items()),
-        (f"{chain}: bytes an amplitude", large["bytes an amplitude"], 20),
-        ("import: time over that of numba, xarray and scipy.sparse", start["import"] / unit, 1.3),
-        ("first runs with an empty cache, in the same unit", start["empty cache"] / unit, 8),
-    ]
-    gain = large["one core"] / large["two cores"]
-    rows.append(
-        {"work": f"{chain}: one sample, two cores over one", "measured": gain, "at least": 1.5}
-    )
-    return rows + [dict(zip(("work", "measured", "at most"), row, strict=True)) for row in others]
 
 
 def main() -> None:
@@ -104,13 +76,8 @@ def main() -> None:
         "races": [row | {"floor": row["multiply_adds"] / rate} for row in rows],
         **measured,
     }
-    results |= {"targets": targets(results), "seconds": time.perf_counter() - started}
+    results |= {"seconds": time.perf_counter() - started}
     RESULTS.write_text(json.dumps(results, indent=1, ensure_ascii=False) + "\n", encoding="utf-8")
-    for row in results["targets"]:
-        print(
-            *(f"{k} {v:.3g}" if k[0] in "ma" else v for k, v in row.items() if k != "wide"),
-            sep="; ",
-        )
 
 
 if __name__ == "__main__":

@@ -91,6 +91,14 @@ def uneven_kicks() -> dict[str, float]:
     return ratios
 
 
+def noise() -> dict[str, float]:
+    """The time of 8 samples with errors on 1% of the sites in each period, over that with none."""
+    run = partial(evolve, *ISING, STEPS, realizations=8, workers=1)
+    noisy = partial(run, noise=kl.PauliNoise(0.01 / 3, 0.01 / 3, 0.01 / 3))
+    times = calls_in_turns({"quiet": run, "noisy": noisy}, 7)
+    return {"Ising, L = 14": times["noisy"] / times["quiet"]}
+
+
 def _large(build: Any, L: int, amplitudes: int) -> dict[str, float]:
     """One sample. A period is the time of a long run less that of a short one."""
     evolve(build(8), kl.domain_wall(8, 4), 1)
@@ -143,7 +151,17 @@ def start() -> dict[str, float]:
     return times | {name: min(times[name], own) for name, own in calls_in_turns(calls, 2).items()}
 
 
-COSTS = (two_cores, set_up, growth, uneven_kicks, large_ising, large_two_kicks, bandwidth, start)
+COSTS = (
+    two_cores,
+    set_up,
+    growth,
+    uneven_kicks,
+    noise,
+    large_ising,
+    large_two_kicks,
+    bandwidth,
+    start,
+)
 
 if __name__ == "__main__":
     print(json.dumps({cost.__name__: cost for cost in COSTS}[sys.argv[1]]()))

@@ -20,14 +20,14 @@ class _MultiplyAdds(NamedTuple):
     parts: int
 
     def apply(self, psi, first, last, scratch):
-        totals, x = [simd.Total(simd.WIDTH) for _ in range(_CHAINS)], psi.load(0)
+        totals, x = [simd.Total(simd.WIDTH) for _ in range(_CHAINS)], psi.load(0).doubles()
         for k, total in enumerate(totals):
-            total.add(psi.load(k))
+            total.add(psi.load(k).doubles())
         for _ in simd.loop(first, last):
             for total in totals:
                 total.add(x * total[simd.WIDTH])
         for k, total in enumerate(totals):
-            psi[k] = total[simd.WIDTH]
+            psi[k] = total[simd.WIDTH].amplitudes()
 
 
 def multiply_add_rate() -> float:

@@ -5,7 +5,7 @@ for sample 0, a row for each time with every site's magnetization and the energy
 """
 
 from collections.abc import Callable
-from functools import lru_cache, reduce
+from functools import lru_cache, partial, reduce
 
 import numpy as np
 from scipy.linalg import expm
@@ -79,19 +79,26 @@ def numpy_local(model: kl.Model, start: np.ndarray, sites: int) -> Run:
     return _loop(start, lambda psi: kick(np.multiply(psi, W, out=psi)), _measurement(model, H0))
 
 
-def lightning_ising(model: kl.Model, start: np.ndarray) -> Run:
+def lightning(model: kl.Model, start: np.ndarray) -> Run:
     """The compiled state vector itself, without PennyLane's circuits in between."""
     from pennylane_lightning.lightning_qubit_ops import StateVectorC128, allocate_aligned_array
 
-    H0, angle = _all_energies(model), [2 * model.kicks[0].hamiltonian[0, 1].real]
+    H0, (kick,), state = _all_energies(model), model.kicks, StateVectorC128(model.L)
     W, measure = np.exp(-1j * H0), _measurement(model, H0)
-    state, wires = StateVectorC128(model.L), [[site] for site in range(model.L)]
+    if isinstance(kick, kl.GateKick):
+        gates = [
+            partial(state.applyMatrix, unitary, [site - 1 for site in sites], False)
+            for sites, unitary in kick.gates
+        ]
+    else:
+        angle = [2 * kick.hamiltonian[0, 1].real]
+        gates = [partial(state.RX, [wire], False, angle) for wire in range(model.L)]
     own = allocate_aligned_array(model.dim, np.dtype(complex), False)
 
     def period(psi: np.ndarray) -> np.ndarray:
         state.updateData(np.multiply(psi, W, out=own))
-        for wire in wires:
-            state.RX(wire, False, angle)
+        for gate in gates:
+            gate()
         state.getState(own)
         return own
 

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 from scipy.linalg import schur
+from scipy.stats import unitary_group
 
 import kickedlib as kl
 from kickedlib.models.basis import read_state, sector
@@ -39,8 +40,6 @@ class Race:
     state: Any
     multiply_adds: int
     peers: list[Peer]
-    target: float | None = None
-    """The lead that we aim for over the first of the peers, on a processor with AVX-512."""
 
 
 def _numpy(*sizes: int) -> list[Peer]:
@@ -48,13 +47,23 @@ def _numpy(*sizes: int) -> list[Peer]:
 
 
 def races() -> Iterator[Race]:
-    for L, target in ((10, 9), (14, 4.5), (18, 5), (22, 8))[: 2 if TRIAL else None]:
-        field = [Peer("Lightning", peers.lightning_ising), *_numpy(3, 4, 5)]
+    for L in (10, 14) if TRIAL else (10, 14, 18, 22):
+        field = [Peer("Lightning", peers.lightning), *_numpy(3, 4, 5)]
         field += [Peer("qsim", peers.qsim_ising, easier=True)]
         if L < 22:  # These two are far behind, and would take a minute.
             field += [Peer("Qulacs", peers.qulacs_ising), Peer("QuSpin", peers.quspin_ising)]
         model, state = kl.kicked_ising(L, 0.5), kl.domain_wall(L, L // 2)
-        yield Race(f"Ising, L = {L}", model, state, ising_multiply_adds(L), field, target)
+        yield Race(f"Ising, L = {L}", model, state, ising_multiply_adds(L), field)
+
+    L, rng = 12 if TRIAL else 16, np.random.default_rng(0)
+    circuits = {
+        "a brickwork of gates": [(j, j + 1) for first in (1, 2) for j in range(first, L, 2)],
+        "gates between distant sites": [(j, j + L // 2) for j in range(1, L // 2 + 1)],
+    }
+    for name, pairs in circuits.items():
+        kick = kl.GateKick([(pair, unitary_group.rvs(4, random_state=rng)) for pair in pairs])
+        floor, field = (16 * len(pairs) + 8) * 2**L, [Peer("Lightning", peers.lightning)]
+        yield Race(f"{name}, L = {L}", kl.Model(L, [kick]), kl.domain_wall(L, L // 2), floor, field)
 
     def hoppers(route: Callable[..., peers.Run]) -> list[Peer]:
         return [Peer("ffsim", route), Peer("NumPy", partial(route, batch=160), batch=160)]
@@ -62,14 +71,14 @@ def races() -> Iterator[Race]:
     # The floor of a hopping kick: L(L − 1)/2 real rotations, of 8 multiply-adds for each pair.
     model, state = kl.two_kicks(14, np.pi / 2), kl.domain_wall(14, 7)
     floor, field = 91 * 8 * math.comb(12, 6), hoppers(peers.half_filling)[: 1 if TRIAL else None]
-    yield Race("two kicks, h = π/2, L = 14", model, state, floor, field, 12)
+    yield Race("two kicks, h = π/2, L = 14", model, state, floor, field)
     model, state = kl.two_kicks(12, 0.5), kl.domain_wall(12, 5)
     floor = 66 * 8 * 2**10 + ising_multiply_adds(12)
     yield Race("two kicks, h = 0.5, L = 12", model, state, floor, hoppers(peers.all_fillings))
     # A state on all 5^7 amplitudes; from a basis state, kickedlib would store 3^7 at the most.
     model, state = kl.nonlinear_drive(7, 0.5), np.full(5**7, 5**-3.5)
     floor = 7 * (8 * 2 + 5 * 4) * 5**6 + 8 * 5**7  # Of 13 entries of the kick, 8 can be made real.
-    yield Race("spin 2, L = 7", model, state, floor, _numpy(1, 2), 5)
+    yield Race("spin 2, L = 7", model, state, floor, _numpy(1, 2))
 
 
 def _checked(peer: Peer, race: Race) -> peers.Run:
@@ -103,16 +112,15 @@ def run_race(race: Race) -> Row:
         "peers": times,
         "best": min((race.peers[k].name for k in fair), key=times.__getitem__),
         "rival": race.peers[0].name,
-        "target": race.target,
         "multiply_adds": race.multiply_adds,
     }
 
 
-def _dense_race(work: str, ours: Callable[[], Any], peer: str, taken: float, target: Any) -> Row:
+def _dense_race(work: str, ours: Callable[[], Any], peer: str, taken: float) -> Row:
     """The dense solver takes so long that it runs only once."""
     own = calls_in_turns({"": ours}, 2)[""]
     row = {"work": work, "kickedlib": own, "peers": {peer: taken}, "best": peer, "rival": peer}
-    return row | {"target": target, "multiply_adds": 0}
+    return row | {"multiply_adds": 0}
 
 
 def spectrum_race() -> Row:
@@ -124,7 +132,7 @@ def spectrum_race() -> Row:
     ours = partial(kl.quasienergies, model, up=L // 2, workers=1, progress=False)
     levels, taken = ours()[0], seconds(lambda: found.append(np.linalg.eigvals(U)))
     np.testing.assert_allclose(levels, np.sort(-np.angle(found[0])), rtol=0, atol=1e-10)
-    return _dense_race(f"one spectrum, two kicks, L = {L}", ours, "eigvals", taken, None)
+    return _dense_race(f"one spectrum, two kicks, L = {L}", ours, "eigvals", taken)
 
 
 def eigenstates_race() -> Row:
@@ -137,7 +145,7 @@ def eigenstates_race() -> Row:
     levels, vectors = result.quasienergy.values, result.vector.transpose(..., "level").values
     np.testing.assert_allclose(levels, np.sort(-np.angle(found[0])), rtol=0, atol=1e-10)
     np.testing.assert_allclose(U @ vectors, vectors * np.exp(-1j * levels), rtol=0, atol=1e-10)
-    return _dense_race(f"eigenstates, Ising, L = {model.L}", ours, "schur", taken, 6)
+    return _dense_race(f"eigenstates, Ising, L = {model.L}", ours, "schur", taken)
 
 
 def scaling(rate: float, raced: list[Row]) -> dict[str, list[float]]:
@@ -146,7 +154,7 @@ def scaling(rate: float, raced: list[Row]) -> dict[str, list[float]]:
     for L in range(8, 15 if TRIAL else 23, 2):
         if not (times := known.get(f"Ising, L = {L}")):
             model, state = kl.kicked_ising(L, 0.5), kl.domain_wall(L, L // 2)
-            run = peers.lightning_ising(model, read_state(state, model.site, L).vector())
+            run = peers.lightning(model, read_state(state, model.site, L).vector())
             times = in_turns(
                 {"kickedlib": our_timer(model, state), "Lightning": peer_timer(run)}, 3
             )

@@ -3,7 +3,7 @@
 import copy
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass, field
-from functools import cached_property
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -95,11 +95,11 @@ class Model:
         """The dimension of the whole Hilbert space."""
         return self.site.dim**self.L
 
-    @cached_property
+    @property
     def durations(self) -> tuple[float, ...]:
         """The stretch of free evolution before each kick, and then the one after the last."""
         times = [0.0, *(kick.at for kick in self.kicks), 1.0]
-        return tuple(round(float(stretch), 15) for stretch in np.diff(times))
+        return tuple(round(float(end - start), 15) for start, end in pairwise(times))
 
     @property
     def rows(self) -> int | None:

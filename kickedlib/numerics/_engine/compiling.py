@@ -16,7 +16,7 @@ from .simd import PROCESSOR
 
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}}
 
-_SOURCES = [path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py"))]
+_SOURCES = [path.read_bytes() for path in sorted(Path(__file__).parents[1].rglob("*.py"))]
 _STAMP = hashlib.sha256(repr([_SOURCES, PROCESSOR, numba.__version__]).encode()).hexdigest()[:10]
 """It is in the name of each cached file. numba would notice edits to a kernel's own file only, and
 would let two kinds of processor that compile at once mix up their code."""

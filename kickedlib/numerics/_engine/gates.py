@@ -31,6 +31,8 @@ class Gate(NamedTuple):
     """The other part of each member's position."""
     matrices: Any
     """They may be real."""
+    adjacent: bool = False
+    """Whether the columns of a vector lie side by side, and alike for all members."""
 
     @property
     def parts(self) -> int:
@@ -60,13 +62,20 @@ class Gate(NamedTuple):
         matrix = [self.matrices.view("f8").row(number * m + j, parts * m) for j in range(m)]
         rows = [psi.after(start) for start in starts.row(0, m)]
         for offsets in columns:
-            places = [[rows[k].after(own[k]) for own in offsets] for k in range(m)]
-            old = [gather(place, 0) for place in places]
-            for place, entries in zip(places, matrix, strict=True):
+            if self.adjacent:
+                n = offsets[0][0]
+                old = [row.load(n) for row in rows]
+            else:
+                places = [[rows[k].after(own[k]) for own in offsets] for k in range(m)]
+                old = [gather(place, 0) for place in places]
+            for j, entries in enumerate(matrix):
                 new = _dot(entries[::parts], old)
                 if parts == 2:
                     new = plus_i_times(new, _dot(entries[1::2], old))
-                scatter(place, 0, new)
+                if self.adjacent:
+                    rows[j][n] = new
+                else:
+                    scatter(places[j], 0, new)
 
     def _in_scratch(
         self, psi: Array, starts: Array, columns: Iterator[Any], number: Any, old: Array
@@ -140,5 +149,7 @@ def gate_stages(space: Space, sites: tuple[int, ...], unitary: np.ndarray) -> Ca
     for m, groups in zip(by_size, map(np.array, by_size.values()), strict=True):
         matrices = by_sample[:, groups[:, :, None], groups[:, None, :]].copy()
         rows, columns = tabulate(space, sites, groups)
-        stages.append(Gate(range(m), rows, columns, matrices))
+        by_vector = columns.reshape(-1, simd.WIDTH // 2, m)
+        adjacent = (by_vector == by_vector[:, :1, :1] + np.arange(simd.WIDTH // 2)[:, None]).all()
+        stages.append(Gate(range(m), rows, columns, matrices, bool(adjacent)))
     return lambda k: [gate._replace(matrices=gate.matrices[k % len(by_sample)]) for gate in stages]

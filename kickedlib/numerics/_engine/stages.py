@@ -112,7 +112,7 @@ def _compiled(layout: Any, width: int) -> Any:
     def entry(words: int, psi: int, size: int, first: int, last: int, scratch: int) -> None:
         body(words, psi, size, first, last, scratch)
 
-    if not layout[0].__module__.startswith(__name__.rpartition("._")[0]):
+    if not layout[0].__module__.startswith("kickedlib.numerics"):
         return callback(entry, _ARGUMENTS, None)  # The cache would not see edits to its source.
     variant = hashlib.sha256(repr((layout, width)).encode()).hexdigest()[:8]
     return callback(entry, _ARGUMENTS, f"{layout[0].__name__}_{variant}")
