@@ -20,6 +20,7 @@ CHAPTERS = {
     "nonlinear_drive": ("3", "π/3"),
     "two_kicks": ("7", "pi/2"),
     "spectral_form_factor": ("8", "π/2"),
+    "solvable_chain": ("6", "pi/2 - 0.3"),
     "localization": ("6", "0.97*pi/2"),
 }
 
