@@ -5,4 +5,14 @@ addEventListener("load", async () => {
     control.removeAttribute("aria-label");
   for (const button of document.querySelectorAll(".toggle-button"))
     button.setAttribute("aria-label", `Show or hide: ${button.parentElement.textContent.trim()}`);
+
+  // A keyboard must reach whatever scrolls. The theme misses computed tables, and what is folded.
+  await window.MathJax?.startup?.promise;
+  const watcher = new ResizeObserver((changes) => {
+    const boxes = changes.map((change) => change.target);
+    const scrolling = boxes.filter((box) => box.scrollWidth > box.clientWidth);
+    for (const box of scrolling) box.tabIndex = 0;
+  });
+  for (const box of document.querySelectorAll("article :is(pre, .output, div:has(> table))"))
+    watcher.observe(box);
 });

@@ -12,7 +12,8 @@ _FIRST_COMMENT = re.compile(r"# (?:(?:Fixed example|Solution)\b[:.]? *)?(.*)")
 def purpose(source: str) -> str:
     """What the first line of a cell says that it does, or nothing."""
     comment = _FIRST_COMMENT.match(source)
-    return comment[1].strip().removesuffix(".") if comment else ""
+    words = comment[1].strip().removesuffix(".") if comment else ""
+    return words[:1].upper() + words[1:]
 
 
 def label(app: Sphinx, tree: nodes.document) -> None:

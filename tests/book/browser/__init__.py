@@ -21,9 +21,24 @@ DESKTOP, PHONE = {"width": 1280, "height": 900}, {"width": 360, "height": 740}
 OUTSIDE = re.compile(r"^(?!file:|data:|blob:|http://127\.0\.0\.1:)")
 expect.set_options(timeout=60_000)
 
-# Only colours differ between the themes. What is inside a formula is MathJax's, and slow to check.
+# Only colours differ between the themes. Most elements of a page are glyphs of formulas and tokens
+# of code, and slow to check: formulas are emptied, and one token of each kind is kept.
 AXE = """async () => {
   document.head.insertAdjacentHTML('beforeend', '<style>* { transition: none !important }</style>');
+  const formulas = [...document.querySelectorAll('mjx-math')].map(m => [m, m.offsetWidth]);
+  const tokens = [...document.querySelectorAll('pre span')].map(t => [t, t.checkVisibility()]);
+  for (const [formula, width] of formulas) {
+    formula.style.width = `${width}px`;
+    formula.replaceChildren();
+    formula.nextElementSibling?.replaceChildren('formula');
+  }
+  const kinds = new Set();
+  for (const [token, visible] of tokens) {
+    if (visible && !kinds.has(token.className)) kinds.add(token.className);
+    else token.replaceWith(token.textContent);
+  }
+  await new Promise(done => requestAnimationFrame(() => requestAnimationFrame(done)));
+
   const found = {}, page = document.documentElement.dataset;
   for (const [theme, options] of Object.entries({
     light: { rules: { 'label-content-name-mismatch': { enabled: true } } },
@@ -31,7 +46,7 @@ AXE = """async () => {
   })) {
     page.theme = theme;
     const only = { resultTypes: ['violations'], preload: false, ...options };
-    const { violations } = await axe.run({ exclude: ['mjx-container > *'] }, only);
+    const { violations } = await axe.run(document, only);
     for (const { id, impact, nodes } of violations)
       if (impact === 'serious' || impact === 'critical')
         found[`${id}, ${theme}`] = nodes.map(node => `${node.html} ${node.failureSummary}`);
@@ -41,7 +56,7 @@ AXE = """async () => {
 
 
 def serious_findings(page):
-    """What axe-core finds serious or critical in either theme, by rule."""
+    """What axe-core finds serious or critical in either theme, by rule. It spoils the page."""
     page.evaluate(AXE_SCRIPT)
     return page.evaluate(AXE)
 

@@ -161,7 +161,7 @@ def test_one_setting_gives_the_repository_to_the_pages_and_the_pdf(small_site, p
 
 def test_a_folded_cell_says_what_it_does(browser, small_site):
     with tab(browser, (small_site / "book/first.html").as_uri()) as seen:
-        labels = ["Show code: draw h < 4", "Show code", "Show code: Check the claims"]
+        labels = ["Show code: Draw h < 4", "Show code", "Show code: Check the claims"]
         expect(seen.page.locator("summary .collapsed")).to_have_text(labels)
 
 
