@@ -46,7 +46,7 @@ Quantities = Mapping[str, Quantity]
 class Operator(Quantity):
     """An observable that is linear in the state, ⟨ψ|A|ψ⟩."""
 
-    is_diagonal: bool
+    is_diagonal = False
 
     @abstractmethod
     def matrix(self, chain: Chain, indices: np.ndarray) -> sparse.csr_array:

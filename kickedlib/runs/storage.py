@@ -11,7 +11,6 @@ import xarray as xr
 
 from .._checks import arguments
 from .._version import __version__
-from ._files import write_atomically
 from ._format import FORMAT_VERSION, UNNAMED, as_stored, encode, has_broken_seal, write_sealed
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from ...models.model import Model
 from . import simd
 from .compiling import kernel
-from .simd import Array, Total, Value, complex_product, in_steps, loop, minimum, vector
+from .simd import Array, Total, Value, in_steps, loop, minimum, vector
 from .space import Grid, Space
 from .stages import aligned
 
@@ -100,7 +100,7 @@ def _fill_energies(out: np.ndarray, grid: Grid, terms: np.ndarray) -> None:
     for part in range(2):
         _add_within(within[part, 0], left, both[part], 0)
         _add_within(within[part, 1], right, both[part], cut)
-    totals, start = np.empty((2, longest)), 0
+    totals, start = np.empty((2, longest)), np.uint64(0)
     for block in range(len(bounds)):
         # Unsigned indices need no test for wrapping round, so the loops vectorise.
         column, width = np.uint64(bounds[block, 2]), np.uint64(bounds[block, 3] - bounds[block, 2])
@@ -116,8 +116,8 @@ def _fill_energies(out: np.ndarray, grid: Grid, terms: np.ndarray) -> None:
                         for m in range(width):
                             totals[part, m] += field * right[j, column + m]
             for m in range(width):
-                out[np.uint64(start) + m] = totals[0, m] + totals[1, m]
-            start += np.int64(width)
+                out[start + m] = totals[0, m] + totals[1, m]
+            start += width
 
 
 @kernel
@@ -125,9 +125,8 @@ def _add_within(out: np.ndarray, values: np.ndarray, terms: np.ndarray, first: i
     for i in range(len(values)):
         for j in range(i, len(values)):
             for n in range(values.shape[1]):
-                out[n] += (
-                    terms[first + i, first + j] * values[i, n] * (values[j, n] if j > i else 1)
-                )
+                partner = values[j, n] if j > i else 1.0
+                out[n] += terms[first + i, first + j] * values[i, n] * partner
 
 
 @kernel
@@ -172,16 +171,9 @@ class Factored(NamedTuple):
 def phased(psi: Array, table: Any, n: Value) -> Value:
     """The vector of amplitudes at n, times their entries in a table of phases."""
     if not isinstance(table, Factored):
-        return _times_entries(psi.load(n), table, n)
+        return psi.load(n) * table.load(n)
     ab, ac, bc = table.places(n)
-    amplitudes = complex_product(psi.load(n), *table.ab.view("f8").row(ab, 2))
-    return _times_entries(_times_entries(amplitudes, table.ac, ac), table.bc, bc)
-
-
-def _times_entries(amplitudes: Value, table: Array, n: Value) -> Value:
-    """A second load, one double further on, brings the imaginary parts with no shuffle."""
-    doubles, lanes = table.view("f8"), simd.real_lanes(simd.WIDTH)
-    return complex_product(amplitudes, doubles.load(2 * n)[lanes], doubles.load(2 * n + 1)[lanes])
+    return psi.load(n) * table.ab[ab] * table.ac.load(ac) * table.bc.load(bc)
 
 
 class Multiply(NamedTuple):
@@ -256,8 +248,6 @@ class Measure(NamedTuple):
                 for column, lanes in _in_vectors(width):
                     n = start + row * width + column
                     p = _probabilities(psi, n, lanes)
-                    if isinstance(self.energies, Factored):  # So the state is in main memory.
-                        psi.prefetch(n + 256, lanes)
                     weight.add(p)
                     energy.add(p * self.energies.load(n, lanes))
                     columns[column] = columns.load(column, lanes) + p

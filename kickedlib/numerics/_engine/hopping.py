@@ -148,7 +148,6 @@ class Lines(NamedTuple):
             halves = lines[: width // 2], lines[width // 2 :]
             for member in loop(member0, member1):
                 n, at = self.members[member], 2 * width * (member - member0)
-                lines[-1].prefetch(n + width, width)  # Often the next job's, and far from the last.
                 re, im = _trade(*(gather(half, n) for half in halves))
                 z_re, z_im = self.phases.view("f8").row(member, 2)
                 panel[at], panel[at + width] = z_re * re - z_im * im, z_re * im + z_im * re

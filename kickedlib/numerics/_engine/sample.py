@@ -2,8 +2,7 @@
 
 import threading
 from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -20,7 +19,7 @@ from .gates import gate_stages
 from .paths import path
 from .period import Period, steps_of
 from .space import Space
-from .stages import Linked, aligned, apply, apply_on, link
+from .stages import Linked, aligned, apply, apply_on_threads, link
 
 _UPDATES_A_CALL = 2**24  # About 50 ms of work between chances to stop or to show progress.
 _FEWEST_SHARED = 2**20  # With fewer amplitudes, waking a thread costs more than it saves.
@@ -62,11 +61,7 @@ class Stepper:
         """The bytes that all samples share, and those that each needs besides."""
         model = self.model
         spaces = space.at_any_time(model).size / space.size
-        tables = (
-            spaces
-            * space.size
-            * (8 + 24 * max(len(model.kicks), np.count_nonzero(model.durations)))
-        )
+        tables = spaces * space.size * (8 + 24 * (len(model.kicks) + (model.durations[-1] > 0)))
         shared, each = 0.0, 16 * space.size + tables / (25 if is_factored(model, space) else 1)
         if model.disorder.random_phases:
             each += 8 * model.dim + 16 * space.size
@@ -168,52 +163,45 @@ class Sample:
     ) -> tuple[np.ndarray, np.ndarray]:
         """Step on to each time. Gives rows of ⟨O_j⟩ and ⟨H0⟩, and of psi if we ``keep`` it."""
         L, size = self.spaces[0].L, len(self.psi)
-        rows, kept = (
-            np.zeros((len(times), L + 1)),
-            np.empty((len(times), size if keep else 0), complex),
-        )
-        advance: Any = self._on_threads if self._threads > 1 else _advance
+        rows = np.zeros((len(times), L + 1))
+        kept = np.empty((len(times), size if keep else 0), dtype=complex)
+        advance = _advance
+        if self._threads > 1:
+            advance = _loop_over_time(partial(apply_on_threads, self._threads))
         done = 0
         while done < len(times):
             stop = min(self.time + 1 + _UPDATES_A_CALL // (size + 64), int(times[-1]))
             due = slice(done, int(times.searchsorted(stop, "right")))
             periods = stop - self.time
             struck = self._stream((periods, L)) if self._stream else np.empty((periods, 0), int)
-            advance(self.psi, *self._work, struck, self.time, times[due], rows[due], kept[due])
+            advance(self.psi, self._work, struck, self.time, times[due], rows[due], kept[due])
             self.time, done = stop, due.stop
             tick(periods)
         return rows, kept
 
-    def _on_threads(
-        self, psi: Any, periods: Any, errors: Any, readings: Any, shares: Any, struck: Any,
-        start: int, times: Any, rows: Any, kept: Any,
-    ) -> None:  # fmt: skip
-        """``_advance`` with its loop in Python, so that threads can share each stage."""
-        with ThreadPoolExecutor(self._threads, thread_name_prefix="kickedlib") as pool:
-            for now in range(start, start + len(struck) + 1):
-                if now > start:
-                    apply_on(pool, self._threads, psi, periods[(now - 1) % 2])
-                    _suffer(psi, errors[(now - 1) % 2], struck[now - 1 - start])
-                for k in np.flatnonzero(times == now):
-                    apply_on(pool, self._threads, psi, readings[now % 2])
-                    _record(psi, shares[now % 2], rows[k], kept[k])
+
+def _loop_over_time(apply: Any) -> Any:
+    """The loop, around a way of applying stages. It runs compiled, or in Python with threads."""
+
+    def advance(
+        psi: Any, work: Any, struck: Any, start: int, times: Any, rows: Any, kept: Any
+    ) -> None:
+        """Take a period for each row of errors that are ``struck``, and measure at these times."""
+        periods, errors, readings, shares = work  # Each for even and for odd times.
+        k = 0
+        for now in range(start, start + len(struck) + 1):
+            if now > start:
+                apply(psi, periods[(now - 1) % 2])
+                _suffer(psi, errors[(now - 1) % 2], struck[now - 1 - start])
+            if k < len(times) and times[k] == now:
+                apply(psi, readings[now % 2])
+                _record(psi, shares[now % 2], rows[k], kept[k])
+                k += 1
+
+    return advance
 
 
-@kernel
-def _advance(
-    psi: Any, periods: Any, errors: Any, readings: Any, shares: Any, struck: Any,
-    start: int, times: Any, rows: Any, kept: Any,
-) -> None:  # fmt: skip
-    """Take a period for each row of errors that are ``struck``, and measure at these times."""
-    k = 0
-    for now in range(start, start + len(struck) + 1):
-        if now > start:
-            apply(psi, periods[(now - 1) % 2])
-            _suffer(psi, errors[(now - 1) % 2], struck[now - 1 - start])
-        if k < len(times) and times[k] == now:
-            apply(psi, readings[now % 2])
-            _record(psi, shares[now % 2], rows[k], kept[k])
-            k += 1
+_advance = kernel(_loop_over_time(apply))
 
 
 @kernel

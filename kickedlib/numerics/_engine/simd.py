@@ -68,7 +68,7 @@ def _operator(symbol: str, on_integers: str = "", on_doubles: str = "") -> Any:
         lanes = max(a.lanes, b.lanes)
         a, b = _widened(a, lanes), _widened(b, lanes)
         if symbol == "*" and kinds == {"complex"}:
-            return complex_product(a, b[real_lanes(lanes)], b[imaginary_lanes(lanes)])
+            return _complex_product(a, b)
         return Value(getattr(_builder, on_doubles)(a.code, b.code, flags=("contract",)), is_complex)
 
     return method, lambda self, other: method(other, self)
@@ -175,29 +175,24 @@ def minimum(a: Value, b: Any) -> Value:
     return Value(_builder.select((a < b).code, a.code, _integer(b)))
 
 
-def real_lanes(lanes: int) -> list[int]:
-    """They turn each (re, im) into (re, re)."""
-    return [k - k % 2 for k in range(lanes)]
+def _crossed(a: Value) -> Value:
+    """(im, re) for each (re, im)."""
+    return a[(k ^ 1 for k in range(a.lanes))]
 
 
-def imaginary_lanes(lanes: int) -> list[int]:
-    return [k + 1 for k in real_lanes(lanes)]
-
-
-def complex_product(a: Value, re: Any, im: Any) -> Value:
-    """The amplitudes a times re + i·im. Each part is one number, or has a value for each lane."""
-    crossed = a[(k ^ 1 for k in range(a.lanes))]  # (im, re) for each (re, im)
-    return _alternating(a.doubles(), re, crossed * im)
+def _complex_product(a: Value, b: Value) -> Value:
+    real_lanes = [k - k % 2 for k in range(b.lanes)]
+    return _alternating(a, b[real_lanes], _crossed(a) * b[(k + 1 for k in real_lanes)])
 
 
 def plus_i_times(a: Value, b: Value) -> Value:
     """a + i·b, for amplitudes a and b."""
-    return _alternating(a.doubles(), 1.0, b[(k ^ 1 for k in range(b.lanes))])
+    return _alternating(a, vector([1.0] * a.lanes), _crossed(b))
 
 
-def _alternating(a: Value, b: Any, c: Value) -> Value:
+def _alternating(a: Value, b: Value, c: Value) -> Value:
     """a·b − c in the even lanes, and a·b + c in the odd ones. LLVM makes it one instruction."""
-    kind, b = c.code.type, _widened(_as_value(b), c.lanes)
+    kind = c.code.type
     signature = ir.FunctionType(kind, [kind] * 3)
     fused = cgutils.get_or_insert_function(
         _builder.module, signature, f"llvm.fmuladd.v{c.lanes}f64"
@@ -307,14 +302,6 @@ class Array:
 
     def row(self, index: Any, length: int) -> list[Value]:
         return [self[index * length + k] for k in range(length)]
-
-    def prefetch(self, index: Any, count: int) -> None:
-        """Ask for amplitudes that will be needed soon. They may lie outside the array."""
-        places = [self._at(index + k, ir.IntType(8)) for k in range(0, count, 4)]
-        signature = ir.FunctionType(ir.VoidType(), [places[0].type, _LANE, _LANE, _LANE])
-        function = cgutils.get_or_insert_function(_builder.module, signature, "llvm.prefetch.p0")
-        for place in places:
-            _builder.call(function, [place, _LANE(0), _LANE(2), _LANE(1)])
 
 
 def gather(arrays: list[Array], index: Any) -> Value:

@@ -16,8 +16,8 @@ import ctypes
 import hashlib
 import threading
 from collections.abc import Iterable, Iterator, Sequence
-from concurrent.futures import Executor
-from functools import cache
+from concurrent.futures import ThreadPoolExecutor
+from functools import cache, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -51,12 +51,9 @@ class Action(NamedTuple):
 
 
 def aligned(size: int, dtype: type) -> np.ndarray:
-    """An empty vector that starts on a cache line, so that no vector load straddles two.
-
-    A load may reach up to a cache line beyond its end.
-    """
+    """An empty vector that starts on a cache line, so that no vector load straddles two."""
     length = size * np.dtype(dtype).itemsize
-    raw = np.empty(length + 128, dtype=np.uint8)
+    raw = np.empty(length + 64, dtype=np.uint8)
     start = -raw.ctypes.data % 64
     return raw[start : start + length].view(dtype)
 
@@ -175,17 +172,15 @@ def apply(psi: np.ndarray, stages: np.ndarray) -> None:
         _call(psi, stages[k, 0], stages[k, 1], stages[k, 2], stages[k, 3])
 
 
-def apply_on(pool: Executor, threads: int, psi: np.ndarray, stages: Linked) -> None:
-    """The same, with the parts of each stage shared between the threads of a pool."""
-    own = threading.local()
+def apply_on_threads(threads: int, psi: np.ndarray, stages: Linked) -> None:
+    """The same, with the parts of each stage shared between threads."""
 
     def work(address: int, words: int, first: int, last: int) -> None:
-        if not hasattr(own, "scratch"):
-            own.scratch = aligned(len(stages.scratch), float)
-        _Kernel(address)(words, psi.ctypes.data, len(psi), first, last, own.scratch.ctypes.data)
+        scratch = aligned(len(stages.scratch), float)
+        _Kernel(address)(words, psi.ctypes.data, len(psi), first, last, scratch.ctypes.data)
 
-    for address, words, _, parts in stages.tolist():
-        count = min(parts, 8 * threads)  # Whoever is free takes the next share.
-        shares = [(parts * k // count, parts * (k + 1) // count) for k in range(count)]
-        for done in [pool.submit(work, address, words, *share) for share in shares]:
-            done.result()
+    with ThreadPoolExecutor(threads, thread_name_prefix="kickedlib") as pool:
+        for address, words, _, parts in stages.tolist():
+            # Whoever is free takes the next share.
+            ends = np.unique(np.linspace(0, parts, 8 * threads + 1, dtype=int)).tolist()
+            list(pool.map(partial(work, address, words), ends, ends[1:]))

@@ -10,19 +10,12 @@ from .stages import apply
 
 # A sum runs on vector registers only if the compiler may choose its order, once and for all.
 _summing = numba.njit(fastmath={"contract", "reassoc"}, error_model="numpy")
+
 _inline = numba.njit(fastmath={"contract"}, forceinline=True)  # type: ignore[call-overload]
 
 _ANGLES_AT_ONCE = 256  # They stay in the first cache.
 _STEPS_UNSCALED = 64
 _HUGE = 2.0**200
-
-
-@_summing
-def _length(parts: np.ndarray) -> float:
-    total = 0.0
-    for part in parts:
-        total += part * part
-    return total**0.5
 
 
 @_summing
@@ -83,7 +76,7 @@ def recur(
     """
     re, im, size = reverse[0], reverse[1], reverse.shape[1]
     q = psi[:size].view(np.float64)
-    p_length, q_length = _length(reverse.ravel()), _length(q)
+    p_length, q_length = (reverse**2).sum() ** 0.5, (q**2).sum() ** 0.5
     for k in range(0, len(overlaps), 2 if symmetric else 1):
         apply(psi, period)
         overlaps[k] = a = _overlap(re, im, q) / (p_length * q_length)

@@ -19,7 +19,7 @@ import numpy as np
 
 from ...models.sites import PAULI
 from . import simd
-from .diagonal import PART, Factored, phased
+from .diagonal import PART, phased
 from .gates import gate_stages
 from .simd import Array, Value, in_steps, loop, minimum, vector, when
 from .space import Space
@@ -152,8 +152,6 @@ class Turn(NamedTuple):
             inner.append((signs * tangents[bit], [lane ^ distance for lane in lanes]))
         for block in loop(start // size, start // size + count):
             places = [block * size + k * 2**within for k in range(2**across)]
-            if isinstance(self.phases, Factored):  # So the state is in main memory.
-                psi.prefetch(block * size + 1024, size)
             turned = _rotated([phased(psi, self.phases, n) for n in places], tangents[within:])
             for n, amplitudes in zip(places, turned, strict=True):
                 x = amplitudes.doubles()
