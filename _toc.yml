@@ -26,6 +26,7 @@ parts:
     chapters:
       - file: book/recipes
       - file: book/batch
+      - file: book/simulator
       - file: book/performance
       - file: book/conventions
       - file: book/api
