@@ -17,6 +17,7 @@ parts:
     chapters:
       - file: book/solvable_chain
       - file: book/localization
+      - file: book/noise
   - caption: For readers of the paper
     chapters:
       - file: book/reproduced

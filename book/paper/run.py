@@ -55,14 +55,30 @@ DATASETS: dict[str, dict[str, Any]] = {
 # The phase diagrams take about 45 minutes of CPU. Two more sites would cost five times as much.
 GRID = dict(notebook="diagram", alphas=[1, 1.5, 3, 6, 10, math.inf], octaves=12)
 DETUNINGS = [0.01, 0.02, 0.035, 0.05, 0.07, 0.1, 0.14, 0.2, 0.3]
+GLASS = dict(
+    notebook="glass", strengths=[0.76, 0.78, 0.8, 0.82, 0.84, 0.86, 0.88, 0.9], lengths=[8, 12, 16]
+)
+ISING_GRID = dict(
+    GRID,
+    drive="kicked_ising",
+    coupling=STRONG["coupling"],
+    coupling_std=STRONG["coupling_std"],
+    detunings=DETUNINGS,
+    lengths=[8, 10, 12, 14, 16],
+    samples=[128, 96, 48, 24, 16],
+)
 LOCALIZATION: dict[str, dict[str, Any]] = {
-    "localization/glass": dict(
-        notebook="glass",
-        strengths=[0.76, 0.78, 0.8, 0.82, 0.84, 0.86, 0.88, 0.9],
-        lengths=[8, 12, 16],
-        samples=[2000, 1000, 400],
+    "localization/glass_equal": dict(GLASS, coupling=-0.8, samples=[200, 100, 40]),
+    "localization/glass_ring": dict(GLASS, boundary="periodic", samples=[1000, 500, 200]),
+    "localization/glass": dict(GLASS, samples=[2000, 1000, 400]),
+    "localization/ising_random": dict(
+        ISING_GRID,
+        random_start=True,
+        alphas=[1.5],
+        detunings=DETUNINGS[2:6],
+        samples=[128, 96, 48, 16, 8],
     ),
-    "localization/survey": dict(notebook="survey", lengths=[6, 8, 10], samples=[200, 64, 16]),
+    "localization/survey": dict(notebook="survey", lengths=[6, 8, 10], samples=[200, 64, 32]),
     "localization/two_kicks": dict(
         GRID,
         drive="two_kicks",
@@ -70,15 +86,7 @@ LOCALIZATION: dict[str, dict[str, Any]] = {
         lengths=[8, 10, 12, 14],
         samples=[64, 32, 16, 8],
     ),
-    "localization/ising": dict(
-        GRID,
-        drive="kicked_ising",
-        coupling=STRONG["coupling"],
-        coupling_std=STRONG["coupling_std"],
-        detunings=DETUNINGS,
-        lengths=[8, 10, 12, 14, 16],
-        samples=[128, 96, 48, 24, 16],
-    ),
+    "localization/ising": ISING_GRID,
 }
 
 

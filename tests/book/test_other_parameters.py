@@ -28,6 +28,9 @@ OWN = {
     "nonlinear_drive": [{"L": 4, "power": 3}, {"L": 4, "power": 8, "state": "1,2,0,-1"}],
     "two_kicks": [{"J": 0}, {"J": "pi", "state": "uuuddd"}, {"L": 4, "delay": 0.3, "steps": 100}],
     "spectral_form_factor": [{"up": 0}, {"up": 2, "delay": 0.3}, {"h": 0.5, "delay": 0.3}],
+    "solvable_chain": [{"L": 2, "coupling": 0}, {"field": 1, "state": "ududdd"}],
+    "localization": [{"alpha": 1.5, "state": "ududdd"}],
+    "noise": [{"x": 0, "y": 0, "z": 0}, {"x": 1, "y": 0, "z": 0, "state": "ududdd"}],
 }
 CASES = [(name, values) for name, own in OWN.items() for values in EVERYWHERE + own]
 

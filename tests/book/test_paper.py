@@ -109,7 +109,7 @@ def test_a_stopped_run_resumes_and_a_finished_one_is_not_repeated(script, tmp_pa
 
 def test_names_choose_among_the_datasets(script):
     assert list(script["choose"](["localization/ising", "half"])) == ["localization/ising", "half"]
-    assert len(script["choose"]([])) == 20
+    assert len(script["choose"]([])) == 23
     with pytest.raises(SystemExit, match="no dataset 'ising'; choose among ising_8"):
         script["choose"](["ising"])
 
@@ -117,7 +117,7 @@ def test_names_choose_among_the_datasets(script):
 def test_the_data_on_localization_are_there_and_were_made_as_the_script_says(script):
     files = sorted(BOOK.glob("data/localization/*.nc"))
     assert {f"localization/{file.stem}" for file in files} == script["LOCALIZATION"].keys()
-    assert sum(file.stat().st_size for file in files) < 3e5
+    assert sum(file.stat().st_size for file in files) < 4e5
     for file in files:
         data, entry = kl.load(file), script["LOCALIZATION"][f"localization/{file.stem}"]
         assert json.loads(data.parameters) == {k: v for k, v in entry.items() if k != "notebook"}
@@ -149,8 +149,24 @@ def test_points_of_the_phase_diagrams_come_out_the_same(name, alpha, delta):
             np.testing.assert_allclose(stored[key], found[key], rtol=1e-5, atol=1e-8)
 
 
-def test_the_spin_glass_order_of_one_sample_follows_from_the_dense_matrix():
-    model = kl.kicked_ising(8, 0.84 * math.pi / 2, disorder=GOOGLE, boundary="open")
+def test_a_point_from_random_starts_comes_out_the_same():
+    stored = kl.load(BOOK / "data/localization/ising_random.nc").sel(alpha=1.5, delta=0.07, L=8)
+    model = kl.kicked_ising(8, math.pi / 2 - 0.07, disorder=STRONG)
+    run = kl.evolve(model, kl.RandomState(), range(64, 128), realizations=int(stored.samples))
+    order = ((-1) ** run.t * run.autocorrelation).mean()
+    np.testing.assert_allclose(stored.order.sel(window=64), order, rtol=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("name", "disorder", "boundary"),
+    [
+        ("glass", GOOGLE, "open"),
+        ("glass_ring", GOOGLE, "periodic"),
+        ("glass_equal", dataclasses.replace(GOOGLE, coupling=(-0.8, -0.8)), "open"),
+    ],
+)
+def test_the_spin_glass_order_of_one_sample_follows_from_the_dense_matrix(name, disorder, boundary):
+    model = kl.kicked_ising(8, 0.84 * math.pi / 2, disorder=disorder, boundary=boundary)
     start = kl.evolve(model, kl.RandomState(), 0).magnetization.values[0].round()
     spins = np.array(list(itertools.product([1, -1], repeat=8)))
     psi, period, orders = (spins == start).all(axis=1), model.floquet_matrix(), []
@@ -158,7 +174,7 @@ def test_the_spin_glass_order_of_one_sample_follows_from_the_dense_matrix():
         psi = period @ psi
         pairs = spins[:, 1:-1].T @ (abs(psi[:, None]) ** 2 * spins[:, 1:-1])
         orders.append(((pairs**2).sum() - 6) / 6)
-    stored = kl.load(BOOK / "data/localization/glass.nc").first_sample.sel(L=8, g=0.84)
+    stored = kl.load(BOOK / f"data/localization/{name}.nc").first_sample.sel(L=8, g=0.84)
     np.testing.assert_allclose(stored, np.mean(orders[50:]), rtol=1e-5)
 
 
@@ -166,6 +182,7 @@ def test_the_spin_glass_order_of_one_sample_follows_from_the_dense_matrix():
     ("name", "model", "far"),
     [
         ("circuit", kl.kicked_ising(6, math.pi / 2 - 0.1, disorder=GOOGLE, boundary="open"), 5),
+        ("ring", kl.kicked_ising(6, math.pi / 2 - 0.1, disorder=GOOGLE), 3),
         ("ising", kl.kicked_ising(6, math.pi / 2 - 0.1, disorder=STRONG), 3),
         ("two_kicks", kl.two_kicks(6, math.pi / 2 - 0.1), 3),
     ],
@@ -188,6 +205,14 @@ def test_the_surveys_eigenstates_follow_from_the_dense_matrix(name, model, far):
         near, other, both = (entropy(vectors.T, sites) for sites in ([0], [far], [0, far]))
         found.append([splitting - spacing, near + other - both])
     np.testing.assert_allclose([stored.pairing, stored.information], np.mean(found, 0), atol=1e-4)
+
+
+def test_the_surveys_order_is_the_part_that_alternates():
+    stored = kl.load(BOOK / "data/localization/survey.nc").sel(chain="ring", L=6)
+    model = kl.kicked_ising(6, math.pi / 2 - 0.1, disorder=GOOGLE)
+    run = kl.evolve(model, kl.RandomState(), 5, realizations=int(stored.samples), average=False)
+    expected = kl.order_parameter(run, window=2).order.sel(t=4.5)
+    np.testing.assert_allclose(stored.order.sel(t=4), expected, rtol=1e-5)
 
 
 def execute(name, output):
