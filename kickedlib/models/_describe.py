@@ -1,9 +1,12 @@
-"""Text that identifies an input exactly. It serves as repr, as equality and as provenance.
+"""Frozen inputs: the text that identifies one exactly, and copies with other values.
 
-Checkpoints are matched by this text, so its form is part of the file format.
+The text serves as repr, as equality and as provenance. Checkpoints are matched by it, so
+its form is part of the file format.
 """
 
+import copy
 import hashlib
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -25,6 +28,13 @@ def describe(values: Matrix, limit: int = 1024) -> str:
     for part in parts:
         digest.update(part.data)
     return f"<{'x'.join(map(str, values.shape))} array, sha256 {digest.hexdigest()[:16]}>"
+
+
+def changed(frozen: Any, **values: Any) -> Any:
+    """Like ``dataclasses.replace``, for values that need not be checked again."""
+    frozen = copy.copy(frozen)
+    vars(frozen).update(values)
+    return frozen
 
 
 class Described:

@@ -1,6 +1,5 @@
 """Kicks that are written as gates, or as the terms of a Hamiltonian."""
 
-import copy
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
@@ -13,7 +12,7 @@ from scipy import sparse
 
 from .._checks import arguments
 from . import _kick
-from ._describe import Described, describe
+from ._describe import Described, changed, describe
 from ._kick import Chain, Kick, NumberRule
 from ._terms import Gate, Term, are_equal, by_sites, product_matrix, read_terms, sum_matrix
 from .kicks import exponential
@@ -28,11 +27,6 @@ class _FewSites(Described, Kick):
 
     def site_unitary(self) -> np.ndarray | None:
         return self._factors
-
-    def _with(self, **values: Any) -> Self:
-        kick = copy.copy(self)
-        vars(kick).update(values)
-        return kick
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -90,7 +84,7 @@ class GateKick(_FewSites):
         factors = np.tile(np.eye(dim, dtype=complex), (*rows, chain.L, 1, 1))
         for (site,), unitary in self.gates:
             factors[..., site - 1, :, :] = unitary @ factors[..., site - 1, :, :]
-        return self._with(_factors=_kick.without_rounding(factors))
+        return changed(self, _factors=_kick.without_rounding(factors))
 
     @cached_property
     def rows(self) -> int | None:
@@ -101,10 +95,10 @@ class GateKick(_FewSites):
             return self
         gates = tuple((sites, u[realization] if u.ndim == 3 else u) for sites, u in self.gates)
         factors = None if self._factors is None else self._factors[realization]
-        return self._with(gates=gates, rows=None, _factors=factors)
+        return changed(self, gates=gates, rows=None, _factors=factors)
 
     def number_rule(self, chain: Chain) -> NumberRule:
-        if chain.site.dim == 2 and not any(_number_changes(u).any() for _, u in self.gates):
+        if chain.site.dim == 2 and not any(_kick.number_changes(u).any() for _, u in self.gates):
             return "keeps"
         return super().number_rule(chain)
 
@@ -117,7 +111,7 @@ class GateKick(_FewSites):
         return (symmetric and len(set(named)) == len(named)) or super().is_reversible(chain)
 
     def commutes_with_flip(self, chain: Chain) -> bool:
-        return all(abs(u - u[..., ::-1, ::-1]).max() < 1e-14 for _, u in self.gates)
+        return all(_kick.survives_flip(unitary) for _, unitary in self.gates)
 
     def matrix(self, chain: Chain, indices: np.ndarray) -> np.ndarray:
         """The unitary among the given basis states, which no gate may lead out of."""
@@ -148,17 +142,11 @@ def _read_gate(gate: Any) -> Gate:
     return sites, arguments.array(name, _kick.polished(_kick.polished(unitary)))
 
 
-def _number_changes(unitary: np.ndarray) -> np.ndarray:
-    """By how much each entry of a gate on two-level sites changes the number of up spins."""
-    rows, columns = np.nonzero(unitary)[-2:]
-    return np.bitwise_count(columns).astype(int) - np.bitwise_count(rows)
-
-
 def _needs_string(sites: Sequence[int], unitary: np.ndarray) -> bool:
     """Whether a fermion that this gate moves, makes or removes would pass other sites."""
     if max(sites) - min(sites) >= len(sites):
         return not _kick.is_diagonal(unitary)
-    return bool((_number_changes(unitary) % 2).any())
+    return bool((_kick.number_changes(unitary) % 2).any())
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -216,7 +204,7 @@ class TermKick(_FewSites):
 
     def fitted(self, chain: Chain) -> Self:
         circuit = self.hamiltonian(chain).circuit
-        return self._with(_factors=circuit and circuit.site_unitary())
+        return changed(self, _factors=circuit and circuit.site_unitary())
 
     @cached_property
     def rows(self) -> int | None:

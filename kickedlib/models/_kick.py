@@ -134,6 +134,17 @@ def is_diagonal(matrices: arguments.Matrix) -> bool:
     return np.array_equal(*matrices.nonzero()[-2:])
 
 
+def survives_flip(matrices: arguments.Matrix) -> bool:
+    """Whether reversing the order of the basis states leaves a matrix, or a stack, as it is."""
+    return abs(matrices - matrices[..., ::-1, ::-1]).max() < 1e-14
+
+
+def number_changes(matrices: arguments.Matrix) -> np.ndarray:
+    """By how much each entry of a matrix on two-level sites changes the number of up spins."""
+    rows, columns = matrices.nonzero()[-2:]
+    return np.bitwise_count(columns).astype(int) - np.bitwise_count(rows)
+
+
 def connected_levels(matrices: np.ndarray) -> list[np.ndarray]:
     """The sets of levels that a matrix, or any in a stack of them, joins."""
     from scipy.sparse.csgraph import connected_components  # It is slow to import.

@@ -22,6 +22,10 @@ class Reach:
     numbers: frozenset[int] | None = None
     digits: tuple[tuple[int, ...], ...] = ()
 
+    @classmethod
+    def everything(cls, model: Model) -> Self:
+        return cls(model.site, model.L, digits=(tuple(range(model.site.dim)),) * model.L)
+
     @cached_property
     def size(self) -> int:
         if self.numbers is None:
@@ -64,7 +68,7 @@ def reachable(model: Model, state: State, noise: PauliNoise | None = None) -> Re
         return Reach(site, L, numbers)
     local = [v for kick in model.kicks if (v := kick.site_unitary()) is not None]
     if site.dim == 2 or len(local) < len(model.kicks):
-        return Reach(site, L, digits=(tuple(range(site.dim)),) * L)
+        return Reach.everything(model)
     # One graph serves all sites and samples, so that they can share their circuits' layout.
     links = np.eye(site.dim, dtype=bool)
     for unitary in local:

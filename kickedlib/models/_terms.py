@@ -18,7 +18,7 @@ Gate = tuple[tuple[int, ...], np.ndarray]
 _NUMBER = r"(?:\d+(?:\.\d*)?|\.\d+)(?:e[+-]?\d+)?"
 _CREATE = np.array([[0.0, 1.0], [0.0, 0.0]])
 _FERMIONS = {"c": _CREATE.T, "cd": _CREATE}
-_STRING = np.diag([-1.0, 1.0])  # The sign for passing a site: the first level is the occupied one.
+STRING = np.diag([-1.0, 1.0])  # The sign for passing a site: the first level is the occupied one.
 
 
 class Term(NamedTuple):
@@ -86,11 +86,11 @@ def _product(name: str, operators: str, chain: Chain) -> Term:
         site = arguments.integer(f"each site of {name}", int(digits), 1, chain.L)
         matrix = _FERMIONS[letter] if letter in _FERMIONS else getattr(chain.site, letter)
         if site in string:  # Move this operator past the strings of those to its left.
-            matrix = _STRING @ matrix @ _STRING
+            matrix = STRING @ matrix @ STRING
         term @= Term(1.0, {site: matrix})
         if letter in _FERMIONS:
             string ^= set(range(1, site))
-    term @= Term(1.0, dict.fromkeys(string, _STRING))
+    term @= Term(1.0, dict.fromkeys(string, STRING))
     return term if term.factors else Term(1.0, {1: np.eye(chain.site.dim)})
 
 

@@ -1,6 +1,5 @@
 """The ensembles of H0 = Σ_i ε_i O_i + Σ_{i<j} U_ij O_i O_j / d_ij^α."""
 
-import copy
 import math
 from dataclasses import dataclass, fields
 from functools import lru_cache
@@ -9,7 +8,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from .._checks import arguments, machine
-from ._describe import Described, describe
+from ._describe import Described, changed, describe
 
 Terms = tuple[np.ndarray, np.ndarray]
 """The fields ε_i, and the strictly upper triangular couplings with their distance factors."""
@@ -249,11 +248,9 @@ class FixedDisorder(Described, _Disorder):
         return next(iter(self.fields.shape[:-1] + self.couplings.shape[:-2]), None)
 
     def row(self, realization: int) -> Self:
-        disorder = copy.copy(self)
-        for name, axes in (("fields", 2), ("couplings", 3)):
-            if getattr(self, name).ndim == axes:
-                vars(disorder)[name] = getattr(self, name)[realization]
-        return disorder
+        fields = self.fields[realization] if self.fields.ndim == 2 else self.fields
+        couplings = self.couplings[realization] if self.couplings.ndim == 3 else self.couplings
+        return changed(self, fields=fields, couplings=couplings)
 
     def mean(self, L: int, boundary: str) -> Terms:
         """The fields and couplings, averaged over all rows."""

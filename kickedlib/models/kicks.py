@@ -1,6 +1,5 @@
 """The kicks. Each answers for itself: its matrix, what it conserves, and its symmetries."""
 
-import copy
 import warnings
 from dataclasses import dataclass
 from functools import cached_property
@@ -11,9 +10,10 @@ from scipy import sparse
 
 from .._checks import arguments
 from . import _kick
-from ._describe import Described, describe
+from ._describe import Described, changed, describe
 from ._kick import Chain, Kick, NumberRule
-from .basis import count_up
+from ._terms import STRING, Term, sum_matrix
+from .sites import PAULI
 
 _USE_GATES = "For a unitary, or a matrix on a few sites, use GateKick([(sites, unitary)])"
 
@@ -113,11 +113,8 @@ class LocalKick(Described, Kick):
     def row(self, realization: int) -> "LocalKick":
         if self.rows is None:
             return self
-        kick = copy.copy(self)  # Its row is checked and exponentiated already.
-        vars(kick).update(
-            hamiltonian=self.hamiltonian[realization], unitary=self.unitary[realization]
-        )
-        return kick
+        hamiltonian, unitary = self.hamiltonian[realization], self.unitary[realization]
+        return changed(self, hamiltonian=hamiltonian, unitary=unitary)
 
     def site_unitary(self) -> np.ndarray:
         return self.unitary
@@ -129,7 +126,7 @@ class LocalKick(Described, Kick):
         return chain.site.dim == 2 or not self.hamiltonian.imag.any()
 
     def commutes_with_flip(self, chain: Chain) -> bool:
-        return abs(self.hamiltonian - self.hamiltonian[..., ::-1, ::-1]).max() < 1e-14
+        return _kick.survives_flip(self.hamiltonian)
 
     def matrix(self, chain: Chain, indices: np.ndarray) -> np.ndarray:
         """The unitary among the given basis states."""
@@ -192,15 +189,12 @@ class HoppingKick(Kick):
 
     def matrix(self, chain: Chain, indices: np.ndarray) -> np.ndarray:
         """The unitary among the given basis states, which must make up whole sectors."""
-        L, order = chain.L, np.argsort(indices)
-        hamiltonian = np.zeros((len(indices), len(indices)))
-        for i in range(L if chain.boundary == "periodic" else L - 1):
-            bond = 1 << i | 1 << (i + 1) % L
-            sources = np.flatnonzero(np.bitwise_count(indices & bond) == 1)
-            targets = order[np.searchsorted(indices, indices[sources] ^ bond, sorter=order)]
-            passed = count_up(indices[sources], L) - 1 if chain.site.fermionic and i == L - 1 else 0
-            hamiltonian[targets, sources] = self.J * (-1.0) ** passed
-        return exponential(hamiltonian)
+        bonds = [{j: PAULI.plus, j + 1: PAULI.minus} for j in range(1, chain.L)]
+        if chain.boundary == "periodic":
+            passed = range(2, chain.L) if chain.site.fermionic else ()
+            bonds.append({chain.L: PAULI.plus, 1: PAULI.minus} | dict.fromkeys(passed, STRING))
+        one_way = sum_matrix([Term(self.J, bond) for bond in bonds], chain, indices).real
+        return exponential((one_way + one_way.T).toarray())
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -234,10 +228,9 @@ class MatrixKick(Described, Kick):
             )
 
     def number_rule(self, chain: Chain) -> NumberRule:
-        if chain.site.dim != 2:
-            return None
-        rows, columns = (count_up(side, chain.L) for side in self.hamiltonian.nonzero())
-        return "keeps" if np.array_equal(rows, columns) else None
+        if chain.site.dim == 2 and not _kick.number_changes(self.hamiltonian).any():
+            return "keeps"
+        return None
 
     def is_diagonal(self, chain: Chain) -> bool:
         return _kick.is_diagonal(self.hamiltonian)
@@ -246,8 +239,7 @@ class MatrixKick(Described, Kick):
         return self.hamiltonian.shape[0] == 2 or abs(self.hamiltonian.imag).max() == 0
 
     def commutes_with_flip(self, chain: Chain) -> bool:
-        mirror = np.arange(self.hamiltonian.shape[0])[::-1]
-        return abs(self.hamiltonian - self.hamiltonian[mirror][:, mirror]).max() < 1e-14
+        return _kick.survives_flip(self.hamiltonian)
 
     def matrix(self, chain: Chain, indices: np.ndarray) -> np.ndarray:
         """The unitary among the given basis states, which H must not lead out of."""

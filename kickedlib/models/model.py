@@ -1,6 +1,5 @@
 """A model is a chain of sites, a disordered diagonal H0, and kicks at given times in the period."""
 
-import copy
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from itertools import pairwise
@@ -10,6 +9,7 @@ import numpy as np
 
 from .._checks import arguments, machine
 from . import _kick, sites
+from ._describe import changed
 from ._drawing import as_html
 from .basis import digits_of, sector
 from .disorder import Disorder, FixedDisorder, GaussianDisorder, Terms, generator
@@ -111,10 +111,8 @@ class Model:
         realization = self._check_row(realization)
         if self.rows is None:
             return self
-        model = copy.copy(self)  # Its parts are checked already.
         kicks = tuple(kick.row(realization).fitted(self) for kick in self.kicks)
-        vars(model).update(kicks=kicks, disorder=self.disorder.row(realization), _origin={})
-        return model
+        return changed(self, kicks=kicks, disorder=self.disorder.row(realization), _origin={})
 
     def _check_row(self, realization: int) -> int:
         realization = arguments.integer("realization", realization)

@@ -319,10 +319,8 @@ class _Eigenstates(_Spectra):
                     psi = np.zeros(span.size, dtype=complex)
                     psi[span.positions(indices[inside])] = amplitudes[inside]
                     rows[:, 1] = abs(vectors @ psi.conj()) ** 2
-                standard, count = (
-                    _measure.standard(model, terms, span),
-                    1 + AMPLITUDES_A_BATCH // span.size,
-                )
+                standard = _measure.standard(model, terms, span)
+                count = 1 + AMPLITUDES_A_BATCH // span.size
                 for batch in (slice(k, k + count) for k in range(0, len(levels), count)):
                     found = meter(span)(abs(vectors[batch]) ** 2 @ standard, vectors[batch])
                     rows[batch, 2 : 2 + found.shape[1]] = found

@@ -6,9 +6,9 @@ arXiv:2007.11219). All states in a matched block are equal, and a block weighs t
 size. Equality of many-body states holds site by site, so each term is a product over the sites.
 """
 
+import bisect
 import itertools
 import math
-from collections import Counter
 from collections.abc import Iterator
 from functools import cache
 
@@ -16,9 +16,6 @@ import numpy as np
 
 from ._probes import Probe, marginal
 
-# The largest number of terms, and of one-site path amplitudes, that one step may take.
-_MAX_TERMS = 10**7
-_MAX_AMPLITUDES = 10**8
 _CHUNK = 2**16
 
 
@@ -40,18 +37,12 @@ def _shapes(total: int, largest: int) -> Iterator[tuple[int, ...]]:
             yield (size, *rest)
 
 
-@cache
 def step_limit(dim: int) -> int:
-    """Return the last time that takes only seconds when a site has ``dim`` states."""
-    for between in itertools.count(1):  # The times between 0 and t
-        summands = amplitudes = 0
-        for shape in _shapes(between, between):
-            bras = math.factorial(between) // math.prod(map(math.factorial, shape))
-            summands += bras**2 // math.prod(map(math.factorial, Counter(shape).values()))
-            amplitudes += bras * dim ** (len(shape) + 2)
-        if summands > _MAX_TERMS or amplitudes > _MAX_AMPLITUDES:
-            break
-    return between
+    """Return the last time that takes only seconds when a site has ``dim`` states.
+
+    One more step would have over 10⁷ terms, or over 10⁸ amplitudes of one-site paths.
+    """
+    return 9 - bisect.bisect([3, 3, 5, 7, 13, 28, 84], dim)
 
 
 @cache

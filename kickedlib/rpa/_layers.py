@@ -4,7 +4,6 @@ Every stretch of free evolution erases the coherences between basis states. Kick
 same time have no stretch between them, so they form one *layer* and multiply as amplitudes.
 """
 
-import copy
 from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
@@ -12,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from .._checks import machine
+from ..models._describe import changed
 from ..models._kick import unitary
 from ..models._reach import Reach
 from ..models.basis import count_up
@@ -38,15 +38,8 @@ def with_layers(model: Model, groups: Sequence[Layer]) -> Model:
     """The same chain under these layers, evenly spaced, since M depends only on their order."""
     kicks = []
     for number, layer in enumerate(groups, 1):
-        kicks += [_changed(kick, "at", number / len(groups)) for kick in layer]
-    return _changed(model, "kicks", tuple(kicks))
-
-
-def _changed(frozen: Any, field: str, value: Any) -> Any:
-    """Like ``dataclasses.replace``, without checking everything again."""
-    frozen = copy.copy(frozen)
-    object.__setattr__(frozen, field, value)
-    return frozen
+        kicks += [changed(kick, at=number / len(groups)) for kick in layer]
+    return changed(model, kicks=tuple(kicks))
 
 
 def check_one_drive(model: Model, function: str) -> None:

@@ -66,7 +66,7 @@ def transition_matrix(model: Model, *, up: int | None = None) -> np.ndarray:
     """
     check_one_drive(model, "transition_matrix")
     if up is None:
-        reach = Reach(model.site, model.L, digits=(tuple(range(model.site.dim)),) * model.L)
+        reach = Reach.everything(model)
     else:
         reach = Reach(model.site, model.L, frozenset(invariant_numbers(model, up)))
     machine.require_memory(32 * reach.size**2, f"the matrix M of L={model.L}")

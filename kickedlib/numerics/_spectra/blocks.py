@@ -141,7 +141,7 @@ def find_blocks(model: Model, numbers: Iterable[int], symmetries: Symmetries) ->
     has_parity = symmetry.why_no_parity(model) is None
     if site.fermionic and spatial and len(parities) == 2:  # Their signs may spoil it.
         has_parity = False
-    spaces = [Space(site, L, digits=(tuple(range(site.dim)),) * L)]
+    spaces = [Space.everything(model)]
     if site.dim == 2 and all(kick.number_rule(model) for kick in model.kicks):
         groups = {frozenset(invariant_numbers(model, n)) for n in numbers}
         if "parity" in symmetries:
