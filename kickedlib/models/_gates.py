@@ -1,7 +1,7 @@
 """Kicks that are written as gates, or as the terms of a Hamiltonian."""
 
 import warnings
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence, Set
 from dataclasses import dataclass
 from functools import cached_property, reduce
 from itertools import combinations
@@ -56,7 +56,9 @@ class GateKick(_FewSites):
     at: float = 1.0
 
     def __post_init__(self) -> None:
-        gates = self.gates if np.iterable(self.gates) else [self.gates]
+        gates: Any = self.gates if np.iterable(self.gates) else [self.gates]
+        if isinstance(gates, Mapping):
+            gates = gates.items()
         object.__setattr__(self, "gates", tuple(map(_read_gate, gates)))
         _kick.check_time(self)
         _kick.count_rows([unitary for _, unitary in self.gates], 2)
@@ -128,6 +130,8 @@ def _read_gate(gate: Any) -> Gate:
     if not isinstance(gate, tuple | list) or len(gate) != 2:
         raise TypeError(f"each gate must be a pair (sites, unitary), got {arguments.shown(gate)}")
     listed, given = gate
+    if isinstance(listed, Set):
+        raise TypeError(f"the sites of a gate have an order, so give a tuple for the set {listed}")
     listed = listed if np.iterable(listed) else [listed]
     sites = tuple(arguments.integer("each site of a gate, counted from 1,", j, 1) for j in listed)
     name = f"the gate on the sites {sites}"
@@ -136,7 +140,8 @@ def _read_gate(gate: Any) -> Gate:
     unitary = arguments.array(name, given)
     if unitary.ndim not in (2, 3) or unitary.shape[-1] != unitary.shape[-2] or not unitary.size:
         raise ValueError(
-            f"{name} must be a square matrix, or one for each sample, got shape {unitary.shape}"
+            f"{name} must be a square matrix, or one for each sample, got shape {unitary.shape}; "
+            "gates is a list of pairs, as in [((1, 2), U)], also for one gate"
         )
     _kick.require_unitary(name, unitary, arguments.rounding(given, 1e-10))
     return sites, arguments.array(name, _kick.polished(_kick.polished(unitary)))

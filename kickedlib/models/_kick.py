@@ -1,5 +1,6 @@
 """The questions that every kick answers, so that no engine needs to know its type."""
 
+import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
 from typing import Any, Literal, Protocol
@@ -39,6 +40,15 @@ class Kick(ABC):
     """
 
     at: float
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        if "matrix" in vars(cls) and super(cls, cls).matrix is not Kick.matrix:  # type: ignore[misc]
+            warnings.warn(
+                f"{cls.__name__} replaces the matrix of its parent, but keeps the parent's fast "
+                "path and symmetries, which ignore that matrix; derive it from Kick instead",
+                stacklevel=3,
+            )
 
     @abstractmethod
     def matrix(self, chain: Chain, indices: np.ndarray) -> np.ndarray:
@@ -99,12 +109,14 @@ def unitary(kick: Kick, chain: Chain, indices: np.ndarray) -> np.ndarray:
     """``kick.matrix``, refused unless its adjoint undoes it on a random vector."""
     matrix = kick.matrix(chain, indices)
     probe = np.random.default_rng(0).normal(size=len(indices))
-    there_and_back = (matrix @ probe).conj() @ matrix
-    if not (gap := abs(there_and_back - probe).max()) < 1e-8:
+    gap = np.inf
+    if np.shape(matrix) == (len(indices), len(indices)):
+        gap = abs((matrix @ probe).conj() @ matrix - probe).max()
+    if not gap < 1e-8:
         raise ValueError(
-            f"the matrix of {type(kick).__name__} must be unitary among the basis states that it "
-            f"is given, but U†U misses 1 by {gap:.3g}; return exp(-iH), in double precision, and "
-            "see that its number_rule holds"
+            f"the matrix of {type(kick).__name__} must be unitary among the {len(indices)} basis "
+            f"states that it is given, but it has shape {np.shape(matrix)} and U†U misses 1 by "
+            f"{gap:.3g}; return exp(-iH), in double precision, and see that its number_rule holds"
         )
     return matrix
 

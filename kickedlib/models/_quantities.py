@@ -14,7 +14,7 @@ from ._kick import Chain, is_diagonal
 from ._terms import Term, by_sites, entries_a_row, read_terms, sum_matrix
 
 Meter = Callable[[np.ndarray], np.ndarray]
-"""Takes state vectors as rows, and gives the value for each. Threads may share one."""
+"""Takes state vectors as rows, and gives the real value for each. Threads may share one."""
 
 BYTES_AN_ENTRY = 100
 """What an entry of a sparse matrix takes while the matrix is built."""
@@ -50,7 +50,7 @@ class Operator(Quantity):
 
     @abstractmethod
     def matrix(self, chain: Chain, indices: np.ndarray) -> sparse.csr_array:
-        """A among these basis states, in their order."""
+        """A among these basis states, in their order. It must be Hermitian."""
 
     def meter(self, chain: Chain, indices: np.ndarray) -> Meter:
         matrix = self.matrix(chain, indices)
@@ -130,6 +130,11 @@ def _read(name: str, given: Any, chain: Chain) -> Quantity:
     if isinstance(given, type) and issubclass(given, Quantity):
         raise TypeError(f"{name} is the class {given.__name__}; call it, as in Correlations()")
     if isinstance(given, Quantity):
+        if given.axes != ("site", "other")[: len(given.axes)]:
+            raise ValueError(
+                f"{name} has the axes {given.axes}, but only ('site',) and ('site', 'other') are "
+                "possible; give each value along another axis an observable of its own"
+            )
         given.check(name, chain)
         return given
     if isinstance(given, str):

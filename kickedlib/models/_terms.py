@@ -56,14 +56,16 @@ def read_terms(name: str, text: str, chain: Chain, weight: Any = 1.0) -> list[Te
         signs, number, operators = match.groups()
         # "z1 * -2" is no difference, and "2" alone is more likely a site than a multiple of 1.
         is_joined = not terms or (signs and not before.rstrip().endswith("*"))
-        is_term = operators or (number and re.search(letters, whole))
+        is_ended = whole[match.end() :][:1] in "+-"
+        is_term = is_ended and (operators or (number and re.search(letters, whole)))
         if not (is_joined and is_term):
             examples = "'x1 z3' or 'x1 + 0.5 z1 z2'"
             if chain.site.fermionic:
                 examples = "'n1 n3' or 'cd1 c2 + h.c.'"
             raise ValueError(
                 f"{name} must be operators ({letters.replace('|', ', ')}) with their sites, "
-                f"such as {examples}, got {arguments.shown(text)}"
+                f"such as {examples}, got {arguments.shown(text)}. There are no brackets, '+ h.c.' "
+                "stands last, and a TermKick takes any other coefficient as {text: coefficient}"
             )
         term = _product(name, operators, chain)
         if adds_adjoint and are_equal([term], [term.adjoint()]):

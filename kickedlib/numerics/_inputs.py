@@ -39,21 +39,23 @@ def recorded(model: Model, settings: Mapping[str, Any]) -> dict[str, Any]:
     """The text by which a checkpoint knows a model and these settings."""
     record = attributes(model, **settings)
     found = {name: record[name] for name in ("model", *settings) if name in record}
-    if unseen := [value for kick in model.kicks for value in _unseen(kick)]:
+    parts = [*model.kicks, *settings.get("observables", {}).values()]
+    unseen = [value for part in parts for value in _unseen(part)]
+    if unseen:
         try:
             digest = hashlib.sha256(pickle.dumps(unseen, protocol=5)).hexdigest()
         except Exception:  # Then we cannot tell, and no checkpoint may match.
             digest = f"unknown, as it cannot be pickled ({uuid.uuid4()})"
-        found["the data of your own kicks"] = digest
+        found["the data of your own kicks and observables"] = digest
     return found
 
 
-def _unseen(kick: Any) -> list[Any]:
-    """The values in a user's own kick that its repr does not show to the last digit."""
-    if type(kick).__module__.startswith("kickedlib."):
+def _unseen(part: Any) -> list[Any]:
+    """The values in a user's kick or observable that its repr does not show to the last digit."""
+    if type(part).__module__.startswith("kickedlib."):
         return []
-    names = [entry.name for entry in fields(kick)] if is_dataclass(kick) else vars(kick)
-    values, shown = [getattr(kick, name) for name in names], repr(kick)
+    names = [entry.name for entry in fields(part)] if is_dataclass(part) else vars(part)
+    values, shown = [getattr(part, name) for name in names], repr(part)
     with np.printoptions(floatmode="unique"):
         texts = [repr(value) for value in values]
     hidden = [text not in shown or "..." in text or "<" in text for text in texts]

@@ -46,9 +46,19 @@ def standard(model: Model, terms: Terms, space: Space) -> np.ndarray:
 
 def meter(model: Model, observables: Quantities, space: Space) -> Callable[..., np.ndarray]:
     """What completes the rows of some vectors, given their starts. Threads may share it."""
-    meters = [A.meter(model, space.indices) for A in observables.values()]
+    meters = {name: A.meter(model, space.indices) for name, A in observables.items()}
 
     def measure(starts: np.ndarray, vectors: np.ndarray) -> np.ndarray:
-        return np.hstack([starts, *(one(vectors).reshape(len(vectors), -1) for one in meters)])
+        columns = [starts]
+        for name, A in observables.items():
+            values = np.asarray(meters[name](vectors))
+            shape = (len(vectors),) + (model.L,) * len(A.axes)
+            if values.shape != shape or np.iscomplexobj(values):
+                raise ValueError(
+                    f"the meter of observable {name!r} must give real values of shape {shape}, "
+                    f"with a row for each vector, got {values.dtype} of shape {values.shape}"
+                )
+            columns.append(values.reshape(len(vectors), -1))
+        return np.hstack(columns)
 
     return measure

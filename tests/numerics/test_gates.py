@@ -207,6 +207,11 @@ def test_terms_with_no_h0_are_smooth_driving():
     np.testing.assert_allclose(found, expm(-0.7j * B) @ expm(-0.3j * A) @ psi, atol=1e-12)
 
 
+def test_gates_may_be_a_dict():
+    gates = [((2, 1), haar(4, 0)), (3, haar(2, 1))]
+    assert kl.GateKick(dict(gates)) == kl.GateKick(gates)
+
+
 def test_a_gate_in_single_precision_keeps_the_norm():
     model = kl.Model(4, [kl.GateKick([((1, 3), haar(4, 0).astype(np.complex64))])])
     *_, psi = kl.states(model, "uudd", 1000)
@@ -221,7 +226,10 @@ def test_a_gate_in_single_precision_keeps_the_norm():
         (lambda: kl.GateKick([((0, 1), np.eye(4))]), "counted from 1"),
         (lambda: kl.GateKick([((1, 4), np.eye(4))]), "between 1 and 3"),
         (lambda: kl.GateKick([((1, 2), np.eye(2))]), "needs a 4×4"),
-        (lambda: kl.GateKick(((1, 2), np.eye(4))), r"square matrix|a pair"),
+        (lambda: kl.GateKick(((1, 2), np.eye(4))), "a list of pairs"),
+        (lambda: kl.GateKick([({2, 1}, np.eye(4))]), "have an order"),
+        (lambda: kl.TermKick("0.5j x1 y1 + h.c."), "{text: coefficient}"),
+        (lambda: kl.TermKick("x1 + h.c. + z1"), "stands last"),
         (lambda: kl.GateKick(np.eye(8)), r"a pair \(sites, unitary\)"),
         (lambda: kl.GateKick([(1, haar(2, 0, 2)), (2, haar(2, 0, 3))]), "equally many rows"),
         (lambda: kl.TermKick("x1 y1"), "must be Hermitian"),

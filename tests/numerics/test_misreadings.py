@@ -8,6 +8,7 @@ from reference import random_state
 from scipy.stats import unitary_group
 
 import kickedlib as kl
+from kickedlib.models._quantities import Quantity
 from kickedlib.numerics._inputs import recorded
 
 X, Z = kl.PAULI.x, kl.PAULI.z
@@ -59,6 +60,62 @@ def test_an_own_kick_that_prints_in_full_keeps_its_old_checkpoints():
 def test_an_own_kick_must_be_unitary(engine, matrix):
     with pytest.raises(ValueError, match="Given must be unitary"):
         engine(kl.Model(3, [Given(matrix)]))
+
+
+def test_an_own_kick_must_have_the_size_that_was_asked_for():
+    class Small(kl.Kick):
+        at = 1.0
+
+        def matrix(self, chain, indices):
+            return X
+
+    with pytest.raises(ValueError, match=r"among the 8 basis states .* shape \(2, 2\)"):
+        kl.evolve(kl.Model(3, [Small()]), "uud", 1)
+
+
+def test_a_subclass_is_told_that_its_matrix_would_be_ignored():
+    with pytest.warns(UserWarning, match="keeps the parent's fast path") as caught:
+
+        class Twice(kl.HoppingKick):
+            def matrix(self, chain, indices):
+                return kl.HoppingKick(2 * self.J).matrix(chain, indices)
+
+    assert caught[0].filename == __file__
+
+
+@dataclass(frozen=True)
+class Overlap(Quantity):
+    target: np.ndarray
+    form: str = "probability"
+    axes: tuple = ()
+
+    def meter(self, chain, indices):
+        then = {"probability": lambda a: abs(a) ** 2, "amplitude": np.copy, "one": np.linalg.norm}
+        return lambda vectors: then[self.form](vectors @ self.target[indices])
+
+
+def test_own_observables_that_print_alike_share_no_checkpoint(tmp_path):
+    for index, overlap in (100, 0), (31, 1), (100, 0):
+        observables = {"F": Overlap(np.eye(1024)[index])}
+        model, state = kl.kicked_ising(10, 0.4), "uuuuuddddd"
+        run = kl.evolve(model, state, 1, observables=observables, checkpoint=tmp_path)
+        assert run.F[0] == pytest.approx(overlap)
+    assert len(list(tmp_path.glob("*.checkpoint"))) == 2
+
+
+@pytest.mark.parametrize("engine", [lambda m, **k: kl.evolve(m, "uud", 1, **k), kl.eigenstates])
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"form": "amplitude"}, "'F' must give real values"),
+        ({"form": "one"}, r"'F' must give real values .* of shape \(\)"),
+        ({"axes": ("site",)}, r"'F' must give real values of shape \(\d+, 3\)"),
+        ({"axes": ("q",)}, "'F' has the axes"),
+    ],
+)
+def test_an_own_observable_must_give_what_it_declares(engine, options, message):
+    with pytest.raises(ValueError, match=message):
+        engine(kl.kicked_ising(3, 0.4), observables={"F": Overlap(np.ones(8), **options)})
 
 
 def test_entropy_is_continuous_in_its_order():
