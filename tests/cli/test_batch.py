@@ -22,6 +22,7 @@ CHAPTERS = {
     "spectral_form_factor": ("8", "π/2"),
     "solvable_chain": ("6", "pi/2 - 0.3"),
     "localization": ("6", "0.97*pi/2"),
+    "noise": ("6", "0.97*pi/2"),
 }
 
 
