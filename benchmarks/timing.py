@@ -36,9 +36,11 @@ def calls_in_turns(calls: Mapping[Any, Callable[[], Any]], rounds: int) -> dict[
 
 def _steps(run: Callable[[int], Any], fewest: int, budget: float) -> int:
     """About as many steps as fill the budget. Processor time is the steadier guide to that."""
-    steps = 1
-    while (taken := seconds(partial(run, steps), time.process_time)) < budget / 4:
+    steps, once = 1, seconds(partial(run, 1), time.process_time)
+    taken = 0.0
+    while taken < max(budget / 4, once / 2):  # A slow set-up must not pass for slow periods.
         steps *= 4
+        taken = seconds(partial(run, steps), time.process_time) - once
     return max(fewest, round(steps * budget / taken))
 
 

@@ -1,7 +1,7 @@
 """The second route to later times, through the eigenstates, and the choice between the two."""
 
 from collections.abc import Iterator
-from functools import lru_cache
+from functools import lru_cache, partial
 
 import numpy as np
 
@@ -32,13 +32,7 @@ class Spectral:
 
     def __init__(self, model: Model, seed: int) -> None:
         self.model, self.seed = model, seed
-        self.system = lru_cache(64)(self._system)
-
-    def _system(self, space: Space) -> Eigensystem:
-        if self.model.site.dim != 2:
-            return Eigensystem(self.model, [Block(space, {})])
-        numbers = space.numbers or range(space.L + 1)
-        return Eigensystem(self.model, find_blocks(self.model, numbers, {}))
+        self.system = lru_cache(64)(partial(_system, model))
 
     def seconds(self, space: Space, times: Times) -> float:
         period, seconds = 1e-9 * period_nanoseconds(self.model, space), 0.0
@@ -80,6 +74,13 @@ class Spectral:
                     states[:, own] += changes * overlap @ vectors
             tick(len(places) * share)
             yield Snapshots(places, space, abs(states) ** 2 @ standard, states)
+
+
+def _system(model: Model, space: Space) -> Eigensystem:
+    if model.site.dim != 2:
+        return Eigensystem(model, [Block(space, {})])
+    numbers = space.numbers or range(space.L + 1)
+    return Eigensystem(model, find_blocks(model, numbers, {}))
 
 
 def choose_route(

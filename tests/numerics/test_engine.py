@@ -1,5 +1,7 @@
 """One sample in the engine, against dense expm: any kick, any start, any times, any threads."""
 
+import gc
+import tracemalloc
 from dataclasses import dataclass
 
 import numpy as np
@@ -139,3 +141,24 @@ def test_thirty_spins_take_under_20_bytes_an_amplitude():
     state = read_state(kl.domain_wall(30, 15), kl.PAULI, 30)
     model = kl.kicked_ising(30, 0.5)
     assert 16 < sum(Stepper(model, 0).memory(Space.of(model, state))) / 2**30 < 20
+
+
+@pytest.mark.parametrize(
+    ("run", "amplitudes"),
+    [
+        (lambda: kl.evolve(kl.two_kicks(18, np.pi / 2), kl.domain_wall(18, 8), 1), 43758),
+        (lambda: kl.evolve(kl.kicked_ising(16, 0.5), "u" * 16, 1, noise=kl.PauliNoise(0.1)), 2**16),
+        (lambda: kl.quasienergies(kl.kicked_ising(12, 0.5)), 2**12),
+    ],
+)
+def test_a_run_frees_its_tables_without_waiting_for_the_garbage_collector(run, amplitudes):
+    run()
+    gc.disable()
+    tracemalloc.start()
+    try:
+        run()
+        left, _ = tracemalloc.get_traced_memory()
+    finally:
+        tracemalloc.stop()
+        gc.enable()
+    assert left < 16 * amplitudes, "not even one table of phases"

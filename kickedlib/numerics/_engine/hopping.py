@@ -6,7 +6,7 @@ half and of the odd ones in the right, and rotate back: about L²/4 + L/2 rotati
 """
 
 import math
-from functools import cache
+from functools import cache, lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -72,7 +72,13 @@ def givens(unitary: np.ndarray) -> tuple[np.ndarray, list[tuple[int, Rotation]]]
 
 def _circuit(phases: np.ndarray, rotations: list[tuple[int, Rotation]], up: int) -> Circuit:
     """What the phases and rotations of single modes do to ``up`` fermions among those modes."""
-    length = len(phases)
+    filled, pairs = _hops(len(phases), up)
+    return np.where(filled, phases, 1).prod(axis=1), [(pairs[a], turn) for a, turn in rotations]
+
+
+@lru_cache(maxsize=64)
+def _hops(length: int, up: int) -> tuple[np.ndarray, list[np.ndarray]]:
+    """The filled modes of each state, and for each mode the states that a hop to the next joins."""
     members = sector(length, up)
     filled = digits_of(members, 2, length) == 0
     pairs = []
@@ -80,7 +86,7 @@ def _circuit(phases: np.ndarray, rotations: list[tuple[int, Rotation]], up: int)
         can_hop = np.flatnonzero(filled[:, a] & ~filled[:, a + 1])
         hopped = members.searchsorted(members[can_hop] + 2 ** (length - 2 - a))
         pairs.append(np.column_stack([can_hop, hopped]))
-    return np.where(filled, phases, 1).prod(axis=1), [(pairs[a], turn) for a, turn in rotations]
+    return filled, pairs
 
 
 def _lines(blocks: list[tuple[np.ndarray, np.ndarray, Circuit]]) -> "Lines":

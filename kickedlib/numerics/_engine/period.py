@@ -84,7 +84,10 @@ class Workspace:
             self.frame = no_turn + actions[-2].after
         actions[-1] = closing = Action(before=-self.frame)
 
-        self._energies = {space: self._diagonals(space).empty(float) for space, *_ in period.moves}
+        spaces = {period.start}  # Those whose energies are needed.
+        for space, frees, _ in period.moves:
+            spaces.update(space.flipped() if free.flipped else space for free in frees)
+        self._energies = {space: self._diagonals(space).empty(float) for space in spaces}
         self._tables: list[tuple[Table, Space, list[Free], Table, float]] = []
         stages: list[Any] = []
         frees, turn, angle = list[Free](), self.frame, 0.0  # What is waiting for the next table.

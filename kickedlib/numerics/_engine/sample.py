@@ -50,7 +50,8 @@ class Stepper:
     def __init__(self, model: Model, seed: int, noise: PauliNoise | None = None) -> None:
         self.model, self.seed, self.noise = model, seed, noise
         # States that differ by sample may differ in their spaces, of which small ones are kept.
-        self._cycles = lru_cache(64 if model.dim <= 2**16 else 2)(self._cycle)
+        # A cache of a method would refer back to us, and hold its tables long after the run.
+        self._cycles = lru_cache(64 if model.dim <= 2**16 else 2)(partial(_cycle, model, noise))
         self._space_of = lru_cache(1)(lambda state: Space.of(model, state, noise))
         self._lock = threading.Lock()
 
@@ -76,23 +77,6 @@ class Stepper:
         """How many cores one sample can put to use. Its bits do not depend on how many it gets."""
         return max(1, 2 * space.size // _FEWEST_SHARED)
 
-    def _cycle(self, space: Space) -> list[tuple[Period, Linked]]:
-        """A period with its errors, or two if a flip takes the state to another sector and back."""
-        # Errors act on the true state, so a noisy run has no frame.
-        model, steps, in_frame = self.model, steps_of(self.model), not self.noise
-        periods = [Period(model, space, steps, in_frame)]
-        if periods[0].end != space:
-            periods.append(Period(model, periods[0].end, steps, in_frame))
-        return [(period, link(self._errors(period.end))) for period in periods]
-
-    def _errors(self, space: Space) -> Iterator[Any]:
-        """A stage for X, Y and Z on each site. A sector is kept only if X and Y never strike."""
-        paulis = [PAULI.x, PAULI.y, PAULI.z] if space.whole else [PAULI.z] * 3
-        if self.noise:
-            for site in range(1, space.L + 1):
-                for pauli in paulis:
-                    yield from gate_stages(space, (site,), pauli)(0)
-
     def start(self, state: State, realization: int, threads: int = 1) -> "Sample":
         with self._lock:
             cycle = self._cycles(self._space_of(state))
@@ -117,6 +101,24 @@ class Stepper:
                     if batch:
                         vectors *= sample.frames[k]
                     yield Snapshots(first + own, space, standard[own], vectors)
+
+
+def _cycle(model: Model, noise: PauliNoise | None, space: Space) -> list[tuple[Period, Linked]]:
+    """A period with its errors, or two if a flip takes the state to another sector and back."""
+    # Errors act on the true state, so a noisy run has no frame.
+    steps, in_frame = steps_of(model), not noise
+    periods = [Period(model, space, steps, in_frame)]
+    if periods[0].end != space:
+        periods.append(Period(model, periods[0].end, steps, in_frame))
+    return [(period, link(_errors(period.end) if noise else [])) for period in periods]
+
+
+def _errors(space: Space) -> Iterator[Any]:
+    """A stage for X, Y and Z on each site. A sector is kept only if X and Y never strike."""
+    paulis = [PAULI.x, PAULI.y, PAULI.z] if space.whole else [PAULI.z] * 3
+    for site in range(1, space.L + 1):
+        for pauli in paulis:
+            yield from gate_stages(space, (site,), pauli)(0)
 
 
 class Sample:

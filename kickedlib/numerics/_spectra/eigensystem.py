@@ -1,7 +1,7 @@
 """The eigenvalues and eigenvectors of U for one sample, a block at a time."""
 
 from collections.abc import Iterator, Sequence
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -31,7 +31,8 @@ class Eigensystem:
         self.model, self.blocks = model, list(blocks)
         self.levels = sum(block.size * len(block.signs) for block in blocks)
         self.largest = max(block.size for block in blocks)
-        self._periods = cache(self._period)  # Two threads may both build one, which does no harm.
+        # Two threads may both build one, which does no harm.
+        self._periods = cache(partial(_period, model))
 
     def memory(self, vectors: bool = True) -> int:
         """The bytes that one worker needs at least. A dense solver asks for more when it must."""
@@ -85,17 +86,6 @@ class Eigensystem:
         has_parity = bool(block.twins) or "parity" in block.symmetries
         return self._periods(kind, space, has_parity).draw(seed, realization).stages
 
-    def _period(self, kind: str, space: Space, has_parity: bool) -> Period:
-        """The "true" period, its "symmetric" form, or the way "onward" from that to time 0."""
-        form, onward = symmetric_form(self.model, space)
-        turn, undo = ([], []) if has_parity else gauge(self.model)  # It would change the flip.
-        kinds = {
-            "true": steps_of(self.model),
-            "symmetric": turn + form + undo,
-            "onward": turn + onward,
-        }
-        return Period(self.model, space, kinds[kind])
-
     def _require_symmetry(self, name: str, block: Block, seed: int, realization: int) -> None:
         """Try on a random vector whether the symmetry commutes with this sample's period."""
         span = block.span
@@ -113,6 +103,18 @@ class Eigensystem:
                     f"{realization} lacks the symmetry, by {miss:.2g}. H0 and the kicks must all "
                     f"have it, so there can be no disorder, and for momentum no open ends"
                 )
+
+
+def _period(model: Model, kind: str, space: Space, has_parity: bool) -> Period:
+    """The "true" period, its "symmetric" form, or the way "onward" from that to time 0."""
+    form, onward = symmetric_form(model, space)
+    turn, undo = ([], []) if has_parity else gauge(model)  # It would change the flip.
+    kinds = {
+        "true": steps_of(model),
+        "symmetric": turn + form + undo,
+        "onward": turn + onward,
+    }
+    return Period(model, space, kinds[kind])
 
 
 def _eigenphases(unitary: Unitary, what: str, tick: Tick) -> np.ndarray:
