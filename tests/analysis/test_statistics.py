@@ -1,5 +1,6 @@
 """Spectral statistics on sampled random matrices, and the hidden symmetry seen through them."""
 
+from contextlib import nullcontext
 from functools import cache
 
 import numpy as np
@@ -122,8 +123,9 @@ def test_brody_of_random_matrices(ensemble, blocks, beta):
 def test_half_filling_is_two_blocks_of_plain_chaos(L, delay, parity, blocks, ratio, beta):
     model = kl.two_kicks(L, np.pi / 2, delay=delay)
     spectrum = kl.quasienergies(model, up=L // 2, parity=parity, realizations=40)
-    assert_near(kl.gap_ratio(spectrum), ratio)
-    assert_near(kl.brody(spectrum), beta, 0.005)
+    with pytest.warns(match="mixes 2 symmetry blocks") if blocks > 1 else nullcontext():
+        assert_near(kl.gap_ratio(spectrum), ratio)
+        assert_near(kl.brody(spectrum), beta, 0.005)
     size = spectrum.sizes["level"]
     for times in (np.arange(30, 100), np.arange(100, 2 * size)):
         assert_follows(spectrum, rmt.form_factor_curve("coe", times, size, blocks=blocks), times)
