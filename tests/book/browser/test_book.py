@@ -131,6 +131,8 @@ def test_the_notebooks_carry_the_numbers_of_the_site(site):
     for path in (site / "notebooks/reader").glob("*.ipynb"):
         cells = nbformat.read(path, 4).cells
         text = "\n".join(cell.source for cell in cells if cell.cell_type == "markdown")
+        if path.stem == "welcome":  # Only JupyterLab has it.
+            continue
         page = BeautifulSoup((site / f"book/{path.stem}.html").read_bytes(), "html.parser").article
         for selector, pattern in {
             ".eqno": r"\\tag\{([\d.]+)\}",
