@@ -6,7 +6,7 @@ PINS ?= constraints.txt
 BIN = $(VENV)/bin
 READY = $(VENV)/.installed
 # tests/notebook runs the notebooks that have exercises. It takes longest, so it starts first.
-TESTS = tests/notebook $(filter-out tests/notebook tests/__pycache__,$(wildcard tests/*))
+TESTS = tests/notebook $(filter-out tests/notebook tests/__pycache__ %.py,$(wildcard tests/*))
 NOTEBOOKS = $(shell grep -L '{exercise' book/*.ipynb)
 
 .PHONY: help book pdf test lint lab paper students bench pins clean

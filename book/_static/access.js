@@ -6,6 +6,10 @@ addEventListener("load", async () => {
   for (const button of document.querySelectorAll(".toggle-button"))
     button.setAttribute("aria-label", `Show or hide: ${button.parentElement.textContent.trim()}`);
 
+  // The bibliography calls itself a list, whose entries must then be its items.
+  for (const entry of document.querySelectorAll(".citation-list > .citation"))
+    entry.setAttribute("role", "listitem");
+
   // A keyboard must reach whatever scrolls. The theme misses computed tables, and what is folded.
   await window.MathJax?.startup?.promise;
   const watcher = new ResizeObserver((changes) => {
